@@ -1,0 +1,3 @@
+"""The network equilibrium: assignment, the two market solvers and their check."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""What a market is: scenario, network, costs, choice formulas and file formats."""
+
+__all__: list[str] = []

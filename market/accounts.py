@@ -1,0 +1,45 @@
+"""Money and distance, from link flows. Flows may be rates or counts; results follow suit."""
+
+import numpy as np
+
+from flagfall.market.arrays import Floats
+from flagfall.market.model import Market
+
+
+def fares(
+    market: Market, flow: Floats, link_time: Floats, rides: Floats, intrazonal_hours: Floats
+) -> Floats:
+    """Each fleet's takings, for `flow` by [vehicle, link] (Wong et al. eq. 13, with flag fall)."""
+    network, rate = market.network, market.per_fleet
+    occupied = flow[market.vehicles.occupied].sum(axis=1)
+    takings: Floats = (
+        rate("flag_fall") * rides
+        + rate("fare_per_km") * (occupied @ network.length)
+        + rate("fare_per_hour") * (occupied @ link_time + intrazonal_hours)
+        + rate("fare_per_delay_hour") * (occupied @ (link_time - network.free_time))
+    )
+    return takings
+
+
+def vacant_tolls(market: Market, flow: Floats) -> Floats:
+    paid: Floats = flow[market.vehicles.vacant] @ market.network.toll
+    return np.zeros_like(paid) if market.scenario.tolls.exempt_vacant else paid
+
+
+def toll_revenue(market: Market, flow: Floats) -> float:
+    others = np.delete(flow, market.vehicles.vacant, axis=0).sum(axis=0)
+    return float(others @ market.network.toll + vacant_tolls(market, flow).sum())
+
+
+def vacant_km(market: Market, flow: Floats) -> Floats:
+    """Distance driven between zones; the model gives none for searching inside one."""
+    return flow[market.vehicles.vacant] @ market.network.length
+
+
+def owner_costs(market: Market, flow: Floats, taxi_hours: Floats) -> Floats:
+    hourly = [
+        fleet.cost_per_hour if fleet.owner_cost_per_hour is None else fleet.owner_cost_per_hour
+        for fleet in market.fleets
+    ]
+    tolls = market.per_fleet("owner_pays_vacant_tolls") * vacant_tolls(market, flow)
+    return np.array(hourly) * taxi_hours + tolls

@@ -1,0 +1,163 @@
+"""Networks, trips and nodes in the TNTP format, in the files' own units."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from flagfall.market.arrays import Floats
+from flagfall.market.errors import InputError
+from flagfall.market.formats.text import read_text
+from flagfall.market.network import Network
+from flagfall.market.scenario import MOST_ZONES
+
+MOST_NODES = 1_000_000
+_LINK_COLUMNS = ("from", "to", "capacity", "length", "time", "B", "power", "speed", "toll")
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    metadata: dict[str, tuple[int, str]]
+    rows: list[tuple[int, str]]
+
+    @classmethod
+    def read(cls, path: Path) -> "_File":
+        metadata, rows = {}, []
+        for line, text in enumerate(read_text(path, names_matter=False).split("\n"), start=1):
+            content = text.partition("~")[0].strip()
+            if tag := re.match(r"<([^>]*)>(.*)", content):
+                metadata[" ".join(tag[1].upper().split())] = (line, tag[2].strip())
+            elif content.strip("; \t"):
+                rows.append((line, content))
+        return cls(path, metadata, rows)
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {cause}")
+
+    def number(self, line: int, text: str, what: str, least: float = 0.0) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            hint = "; write decimals with a point" if "," in text else ""
+            raise self.error(line, f"{what} must be a number, not {text[:40]!r}{hint}") from None
+        if not (math.isfinite(value) and least <= value <= 1e15):
+            raise self.error(line, f"{what} must be from {least:g} to 1e15, not {text}")
+        return value
+
+    def whole(self, line: int, text: str, what: str, most: int, least: int = 1) -> int:
+        value = self.number(line, text, what)
+        if not (value.is_integer() and least <= value <= most):
+            raise self.error(
+                line, f"{what} must be a whole number from {least} to {most}, not {text}"
+            )
+        return int(value)
+
+    def declared(self, tag: str, most: int, least: int = 1) -> int:
+        if tag not in self.metadata:
+            raise InputError(f"{self.path}: no <{tag}> line; is this the right TNTP file?")
+        return self.whole(*self.metadata[tag], f"<{tag}>", most, least)
+
+
+def read_network(path: Path) -> Network:
+    file = _File.read(path)
+    nodes = file.declared("NUMBER OF NODES", MOST_NODES)
+    zones = file.declared("NUMBER OF ZONES", min(nodes, MOST_ZONES))
+    first_through = file.declared("FIRST THRU NODE", nodes + 1, least=0)
+    declared = file.declared("NUMBER OF LINKS", 10 * MOST_NODES)
+    table = np.array([_link(file, line, text, nodes) for line, text in file.rows])
+    if len(table) != declared:
+        raise InputError(
+            f"{path}: <NUMBER OF LINKS> is {declared} but {len(table)} are listed; "
+            "restore the file or correct the count"
+        )
+    tail, head, capacity, length, time, a, b, toll = np.ascontiguousarray(table.T)
+    return Network(
+        node_ids=tuple(range(1, nodes + 1)),
+        zone_nodes=np.arange(zones),
+        through=np.arange(1, nodes + 1) >= first_through,
+        tail=tail.astype(np.int64) - 1,
+        head=head.astype(np.int64) - 1,
+        free_time=time,
+        length=length,
+        capacity=capacity,
+        a=a,
+        b=b,
+        toll=toll,
+        background=np.zeros(declared),
+    )
+
+
+def _link(file: _File, line: int, text: str, nodes: int) -> list[float]:
+    cells = text.replace(";", " ").split()
+    if len(cells) < 7:
+        raise file.error(line, f"a link needs {', '.join(_LINK_COLUMNS[:7])}; found {text[:60]!r}")
+    ends = [file.whole(line, cell, "a link's node", nodes) for cell in cells[:2]]
+    capacity, length, time, a, b = (
+        file.number(line, cell, what)
+        for cell, what in zip(cells[2:7], _LINK_COLUMNS[2:7], strict=True)
+    )
+    toll = file.number(line, cells[8], "toll") if len(cells) > 8 else 0.0
+    if a == 0:  # Never congested, so files put anything in the other two columns.
+        capacity, b = capacity or 1.0, 1.0
+    elif capacity == 0:
+        raise file.error(line, "capacity is 0; give one, or set B to 0 for a fixed time")
+    elif not 1 <= b <= 20:
+        raise file.error(line, f"power must be from 1 to 20, not {b:g}")
+    return [*ends, capacity, length, time, a, b, toll]
+
+
+def read_trips(path: Path, zones: int) -> Floats:
+    file = _File.read(path)
+    declared = file.declared("NUMBER OF ZONES", MOST_ZONES)
+    if declared != zones:
+        raise InputError(
+            f"{path}: has {declared} zones but the network has {zones}; use the matching files"
+        )
+    rates: dict[tuple[int, int], float] = {}
+    origin = None
+    for line, text in file.rows:
+        if heading := re.match(r"origin\s*([^\s;]*)(.*)", text, re.IGNORECASE):
+            origin, text = file.whole(line, heading[1], "the origin", zones), heading[2]
+        for entry in filter(str.strip, text.split(";")):
+            zone, colon, rate = entry.partition(":")
+            if origin is None or not colon:
+                found = entry.strip()[:40]
+                raise file.error(line, f'expected "Origin N" then "ZONE : TRIPS;", not {found!r}')
+            pair = (origin, file.whole(line, zone.strip(), "the destination", zones))
+            if pair in rates:
+                raise file.error(line, f"trips from {origin} to {pair[1]} stand twice; keep one")
+            rates[pair] = file.number(line, rate.strip(), "the number of trips")
+    trips = np.zeros((zones, zones))
+    for (start, end), value in rates.items():
+        trips[start - 1, end - 1] = value
+    if "TOTAL OD FLOW" in file.metadata:
+        line, text = file.metadata["TOTAL OD FLOW"]
+        total = file.number(line, text, "<TOTAL OD FLOW>")
+        # Published totals are rounded, and some were summed before the entries were.
+        if not math.isclose(total, trips.sum(), rel_tol=1e-3, abs_tol=0.5):
+            raise file.error(
+                line,
+                f"<TOTAL OD FLOW> is {total:g} but the trips sum to {trips.sum():g}; "
+                "restore the file or correct the total",
+            )
+    return trips
+
+
+def read_nodes(path: Path) -> dict[str, tuple[float, float]]:
+    file = _File.read(path)
+    points = {}
+    for index, (line, text) in enumerate(file.rows):
+        cells = text.replace(";", " ").split()
+        if index == 0 and cells[0][0].isalpha():
+            continue
+        if len(cells) < 3:
+            raise file.error(line, f"a node needs an id, x and y; found {text[:60]!r}")
+        node = str(file.whole(line, cells[0], "the node", MOST_NODES))
+        if node in points:
+            raise file.error(line, f"node {node} stands twice; keep one")
+        x, y = (file.number(line, cell, "a coordinate", least=-1e15) for cell in cells[1:3])
+        points[node] = (x, y)
+    return points

@@ -1,0 +1,145 @@
+"""A market as the solver and the simulator see it: arrays in hours, kilometres and money.
+
+`market_size` and `demand.scale` are already applied to everything here.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from flagfall.market.arrays import Flags, Floats, Ints
+from flagfall.market.network import Network
+from flagfall.market.scenario import Fleet, Scenario, TravellerClass
+
+
+class Trips(NamedTuple):
+    """Kinds of trip, one entry for each traveller class, origin and destination."""
+
+    kind: Ints
+    origin: Ints
+    destination: Ints
+    rate: Floats
+
+    def take(self, which: Ints | Flags) -> "Trips":
+        return Trips(*(column[which] for column in self))  # type: ignore[arg-type]
+
+
+class Offers(NamedTuple):
+    """What a customer can ask for: one service of one fleet."""
+
+    fleet: Ints
+    service: tuple[str, ...]
+    friction: Floats  # [offer, zone]
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicles:
+    """Vehicles that see the same link costs: `per_hour * time + per_link`."""
+
+    per_hour: Floats  # [vehicle]
+    per_link: Floats  # [vehicle, link], infinite outside the service area
+    car: Ints  # [class], empty without cars
+    occupied: Ints  # [fleet, class]
+    vacant: Ints  # [fleet]
+
+    def __len__(self) -> int:
+        return len(self.per_hour)
+
+    def link_costs(self, link_time: Floats) -> Floats:
+        # Delay fares subtract from `per_link`, so rounding can dip just below zero.
+        return np.maximum(self.per_hour[:, None] * link_time + self.per_link, 0.0)
+
+
+class Skims(NamedTuple):
+    """The cost and the hours of a trip, by [vehicle, origin, destination]."""
+
+    cost: Floats
+    time: Floats
+
+
+class TransitTimes(NamedTuple):
+    ride: Floats  # [origin, destination], infinite where there is no line
+    wait: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Market:
+    """A taxi market, ready to solve or simulate. Get one from `flagfall.load`."""
+
+    scenario: Scenario
+    folder: Path  # The scenario's file paths are relative to this.
+    network: Network
+    trips: Trips
+    intrazonal_time: Floats  # [zone]
+    transit: TransitTimes | None
+    vehicles: Vehicles
+    offers: Offers
+    size: Floats  # [fleet]
+    reach: Flags  # [fleet, origin, destination]: a route lies inside the service area
+
+    def __repr__(self) -> str:
+        return (
+            f"<Market {self.name!r}: {self.network.zones} zones, {self.network.links} links, "
+            f"{self.trips.rate.sum():,.0f} trips an hour, {self.size.sum():,.0f} taxis>"
+        )
+
+    @property
+    def name(self) -> str:
+        return self.scenario.name
+
+    @cached_property
+    def fleet_names(self) -> list[str]:
+        return list(self.scenario.fleets)
+
+    @cached_property
+    def fleets(self) -> list[Fleet]:
+        return list(self.scenario.fleets.values())
+
+    @cached_property
+    def classes(self) -> list[TravellerClass]:
+        return list(self.scenario.classes.values())
+
+    @cached_property
+    def carries(self) -> Flags:
+        """[fleet, trip]: the fleet can take that trip."""
+        return self.reach[:, self.trips.origin, self.trips.destination]
+
+    @cached_property
+    def pickup_zones(self) -> Flags:
+        """[fleet, zone]: someone there has a trip that the fleet can take."""
+        zones = np.zeros(self.reach.shape[:2], dtype=bool)
+        for row, carried in zip(zones, self.carries, strict=True):
+            row[self.trips.origin[carried]] = True
+        return zones
+
+    @cached_property
+    def needs_taxi(self) -> Flags:
+        """[trip]: there is neither car nor transit for it."""
+        needs = np.full(len(self.trips.rate), self.scenario.car is None)
+        if self.transit is not None:
+            needs &= np.isinf(self.transit.ride[self.trips.origin, self.trips.destination])
+        return needs
+
+    def per_fleet(self, key: str) -> Floats:
+        """One of the fleets' numeric keys as an array; 0 where it is unset."""
+        return np.array([getattr(fleet, key) or 0.0 for fleet in self.fleets])
+
+    def by_fleet(self, values: Floats) -> Floats:
+        """Sum an array by [offer, ...] into one by [fleet, ...]."""
+        first_offers = np.searchsorted(self.offers.fleet, np.arange(len(self.fleets)))
+        return np.add.reduceat(values, first_offers, axis=0)
+
+    def skims(self, cost: Floats, time: Floats) -> Skims:
+        """Complete zone-to-zone road costs and times, in place, with trips inside a zone."""
+        zones = np.arange(self.network.zones)
+        within = np.tile(self.intrazonal_time, (len(self.vehicles), 1))
+        within[self.vehicles.vacant] = 0.0
+        # Such a trip is never delayed, so the delay fare does not apply to it.
+        per_hour = self.vehicles.per_hour.copy()
+        per_hour[self.vehicles.occupied] -= self.per_fleet("fare_per_delay_hour")[:, None]
+        time[:, zones, zones] = within
+        cost[:, zones, zones] = per_hour[:, None] * within
+        return Skims(cost, time)

@@ -1,0 +1,66 @@
+"""The road network as arrays. Nodes, zones and links are numbered from 0 inside."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+
+from flagfall.market.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    node_ids: tuple[int | str, ...]
+    zone_nodes: Ints
+    through: Flags  # False for a centroid that routes may not cross.
+    tail: Ints
+    head: Ints
+    free_time: Floats
+    length: Floats
+    capacity: Floats
+    a: Floats
+    b: Floats
+    toll: Floats
+    background: Floats
+    coordinates: Floats | None = None
+
+    @property
+    def nodes(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def links(self) -> int:
+        return len(self.tail)
+
+    @property
+    def zones(self) -> int:
+        return len(self.zone_nodes)
+
+    @cached_property
+    def zone_ids(self) -> list[int | str]:
+        return [self.node_ids[node] for node in self.zone_nodes]
+
+    def link_times(self, flow: Floats) -> Floats:
+        """t = t0 (1 + a (v / capacity)^b), where v is `flow` plus the background flow."""
+        load = (flow + self.background) / self.capacity
+        return self.free_time * (1 + self.a * load**self.b)
+
+    def cheapest(self, link_cost: Floats) -> Floats:
+        """The least cost between each pair of zones; infinite where there is no route.
+
+        This uses SciPy and none of our kernels, so that it can check them.
+        """
+        # Links leave a centroid from a twin that nothing enters, so no route crosses it.
+        start = np.arange(self.nodes) + np.where(self.through, 0, self.nodes)
+        size = 2 * self.nodes
+        by_cost = np.argsort(link_cost)[: np.isfinite(link_cost).sum()]
+        # Keep the cheapest of parallel links: the sparse matrix would add them up.
+        _, first = np.unique((self.tail * size + self.head)[by_cost], return_index=True)
+        kept = by_cost[first]
+        ends = (start[self.tail[kept]].astype(np.int32), self.head[kept].astype(np.int32))
+        graph = csr_matrix((link_cost[kept], ends), shape=(size, size))
+        costs: Floats = dijkstra(graph, indices=start[self.zone_nodes])[:, self.zone_nodes]
+        np.fill_diagonal(costs, 0.0)
+        return costs

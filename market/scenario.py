@@ -1,0 +1,289 @@
+"""The scenario file's keys, types and ranges. docs/scenario.md describes each."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
+
+from flagfall.market import units
+from flagfall.market.errors import suggest
+
+FORMAT = 1
+MOST_ZONES = 3000
+SERVICES = ("hail", "dispatch")
+
+
+def _node_id(value: object) -> int | str:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError(f"a node is a whole number or a name, not {value!r}")
+    return value
+
+
+# The ceiling keeps products of inputs clear of overflow.
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NonNegative = Annotated[float, Field(ge=0, le=1e12)]
+Node = Annotated[int | str, PlainValidator(_node_id)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+    def _one_of(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f" (found {' and '.join(given)})" if given else ""
+            raise ValueError(f"give exactly one of {', '.join(keys)}{found}")
+
+
+class Pair(Section):
+    start: Node = Field(alias="from")
+    end: Node = Field(alias="to")
+
+
+class Road(Section):
+    """A link's time is `time * (1 + a * (flow / capacity) ** b)`."""
+
+    time: NonNegative
+    length: NonNegative = 0.0
+    capacity: Positive
+    a: NonNegative = 0.15
+    b: Annotated[float, Field(ge=1, le=20)] = 4.0
+
+
+class Link(Road, Pair):
+    background_flow: NonNegative = 0.0
+
+
+class Grid(Road):
+    rows: Annotated[int, Field(ge=1)]
+    columns: Annotated[int, Field(ge=1)]
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.rows * self.columns > MOST_ZONES:
+            raise ValueError(f"a grid may have at most {MOST_ZONES} nodes; use fewer rows")
+        return self
+
+
+class NetworkSection(Section):
+    file: str | None = None
+    grid: Grid | None = None
+    links: Annotated[list[Link], Field(min_length=1)] | None = None
+    coordinates: str | None = None
+    time_unit: str = "h"
+    length_unit: str = "km"
+    intrazonal_time: NonNegative | None = None
+
+    @field_validator("time_unit")
+    @classmethod
+    def _time_unit(cls, unit: str) -> str:
+        units.factor(unit, units.HOURS)
+        return unit
+
+    @field_validator("length_unit")
+    @classmethod
+    def _length_unit(cls, unit: str) -> str:
+        units.factor(unit, units.KILOMETRES)
+        return unit
+
+    @model_validator(mode="after")
+    def _has_source(self) -> Self:
+        self._one_of("file", "grid", "links")
+        unstated = sorted({"time_unit", "length_unit"} - self.model_fields_set, reverse=True)
+        if self.file is not None and unstated:
+            raise ValueError(
+                f"a network file does not state its units; add {' and '.join(unstated)}, "
+                'such as time_unit = "min" and length_unit = "km"'
+            )
+        return self
+
+
+class Trip(Pair):
+    rate: NonNegative
+
+
+class DemandSection(Section):
+    file: str | None = None
+    per_zone: Positive | None = None
+    trips: list[Trip] | None = None
+    scale: Positive = 1.0
+    elasticity: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _has_source(self) -> Self:
+        self._one_of("file", "per_zone", "trips")
+        return self
+
+
+class Car(Section):
+    cost_per_km: NonNegative = 0.0
+
+
+class TransitLine(Pair):
+    time: NonNegative
+    wait: NonNegative | None = None
+
+
+class Crowding(Section):
+    linear: NonNegative = 0.0
+    quadratic: NonNegative = 0.0
+
+
+class Transit(Section):
+    lines: list[TransitLine] | None = None
+    time_factor: Positive | None = None
+    wait: NonNegative = 0.0
+    fare: NonNegative = 0.0
+    value_of_time: NonNegative | None = None
+    value_of_waiting: NonNegative | None = None
+    crowding: Crowding = Field(default_factory=Crowding)
+
+    @model_validator(mode="after")
+    def _has_times(self) -> Self:
+        self._one_of("lines", "time_factor")
+        return self
+
+
+class Charge(Pair):
+    charge: NonNegative
+
+
+class Tolls(Section):
+    links: list[Charge] = []
+    scale: NonNegative = 1.0
+    exempt_vacant: bool = False
+
+
+class RideTime(Section):
+    distribution: Literal["fixed", "normal", "exponential"] = "fixed"
+    # Beyond a third, a normal ride time is too often negative to be cut off unnoticed.
+    variation: Annotated[float, Field(ge=0, le=0.34)] = 0.2
+
+
+class Prospect(Section):
+    """The defaults are Tversky and Kahneman's, as Wang et al. (2015) use them."""
+
+    reference_time: NonNegative
+    gain_exponent: Annotated[float, Field(gt=0, le=1)] = 0.88
+    loss_exponent: Annotated[float, Field(gt=0, le=1)] = 0.88
+    loss_aversion: Positive = 2.25
+    # Below 0.28 the weighting function is no longer increasing.
+    gain_weighting: Annotated[float, Field(ge=0.3, le=1)] = 0.61
+    loss_weighting: Annotated[float, Field(ge=0.3, le=1)] = 0.69
+
+
+class TravellerClass(Section):
+    share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    value_of_time: Positive
+    value_of_waiting: NonNegative
+    mode_dispersion: Positive
+    fleet_dispersion: Positive | None = None
+    bias: dict[str, Number] = {}
+    prospect: Prospect | None = None
+
+    @model_validator(mode="after")
+    def _nests(self) -> Self:
+        if self.fleet_dispersion is not None and self.fleet_dispersion < self.mode_dispersion:
+            raise ValueError(
+                f"fleet_dispersion ({self.fleet_dispersion:g}) is below mode_dispersion "
+                f"({self.mode_dispersion:g}); a nested logit needs it at least as large"
+            )
+        return self
+
+
+class Service(Section):
+    friction: Positive
+    friction_by_zone: dict[str, Positive] = {}
+
+
+class Fleet(Section):
+    size: Positive
+    flag_fall: NonNegative = 0.0
+    fare_per_km: NonNegative = 0.0
+    fare_per_hour: NonNegative = 0.0
+    fare_per_delay_hour: NonNegative = 0.0
+    cost_per_hour: Positive
+    cost_per_km: NonNegative = 0.0
+    owner_cost_per_hour: NonNegative | None = None
+    owner_pays_vacant_tolls: bool = False
+    search_dispersion: Positive
+    service_dispersion: Positive | None = None
+    hail: Service | None = None
+    dispatch: Service | None = None
+    area: Annotated[list[Node], Field(min_length=1)] | None = None
+    link_charges: list[Charge] = []
+
+    @property
+    def services(self) -> dict[str, Service]:
+        return {name: getattr(self, name) for name in SERVICES if getattr(self, name)}
+
+    @model_validator(mode="after")
+    def _has_service(self) -> Self:
+        if not self.services:
+            raise ValueError("the fleet offers no service; add hail.friction or dispatch.friction")
+        if len(self.services) > 1 and self.service_dispersion is None:
+            raise ValueError("drivers choose between hail and dispatch; add service_dispersion")
+        return self
+
+
+class Drivers(Section):
+    information: Literal["live"] = "live"
+
+
+class Scenario(Section):
+    """A checked scenario file."""
+
+    format: int
+    name: str
+    market_size: Positive = 1.0
+    network: NetworkSection
+    demand: DemandSection
+    car: Car | None = None
+    transit: Transit | None = None
+    tolls: Tolls = Field(default_factory=Tolls)
+    ride_time: RideTime = Field(default_factory=RideTime)
+    drivers: Drivers = Field(default_factory=Drivers)
+    classes: Annotated[dict[str, TravellerClass], Field(min_length=1)]
+    fleets: Annotated[dict[str, Fleet], Field(min_length=1)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        # First, because a newer format's keys would otherwise be reported as typos.
+        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+            raise ValueError(
+                f"format: this flagfall reads format {FORMAT}, not {data['format']!r}; "
+                "correct it or upgrade flagfall"
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        total = sum(kind.share for kind in self.classes.values())
+        if abs(total - 1) > 1e-6:
+            raise ValueError(f"classes: the shares sum to {total:.7g}; make them sum to 1")
+        for mode in ("car", "transit"):
+            if mode in self.fleets:
+                raise ValueError(f'fleets.{mode}: "{mode}" names a mode; rename the fleet')
+        known = [*self.fleets, "car", "transit"]
+        for name, kind in self.classes.items():
+            for key in kind.bias:
+                if key not in known:
+                    raise ValueError(
+                        f"classes.{name}.bias.{key}: no such fleet or mode; {suggest(key, known)}"
+                    )
+            if kind.prospect and self.ride_time.distribution == "exponential":
+                raise ValueError(
+                    f"classes.{name}.prospect: needs a ride_time.distribution "
+                    'of "normal" or "fixed"'
+                )
+        return self

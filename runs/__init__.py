@@ -1,0 +1,3 @@
+"""The built-in scenarios, as TOML files."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The simulator: taxis as Mesa agents living as SimPy processes."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Replications, statistics and verdicts."""
+
+__all__: list[str] = []
