@@ -56,12 +56,11 @@ class Options:
     def shares(self, wait: Floats, riders: Floats) -> Shares:
         """The nested logit of Wong et al. eq. 17-18, with Zhu et al.'s elastic demand (eq. 65).
 
-        `wait` is the customer wait by [offer, zone], infinite where the offer is absent.
+        `wait` is the customer wait by [offer, trip], infinite where the offer is absent.
         `riders` is the transit flow an hour between each trip's two zones.
         """
-        waits = wait[:, self.trips.origin]
-        absent = np.isinf(waits)
-        cost = self._taxi + self._value_of_waiting * np.where(absent, 0.0, waits)
+        absent = np.isinf(wait)
+        cost = self._taxi + self._value_of_waiting * np.where(absent, 0.0, wait)
         cost[absent] = np.inf
         within, taxi = logit(self._disutility(cost, self._taxi_time_cost), self._fleet_dispersion)
         transit = self._disutility(self._transit + self._crowding(riders), self._transit_time_cost)

@@ -42,6 +42,14 @@ class Network:
     def zone_ids(self) -> list[int | str]:
         return [self.node_ids[node] for node in self.zone_nodes]
 
+    def link_keys(self) -> dict[str, list[int | str]]:
+        """The columns that name a link in a table: its place in the file, and its ends."""
+        return {
+            "link": list(range(1, self.links + 1)),
+            "from": [self.node_ids[node] for node in self.tail],
+            "to": [self.node_ids[node] for node in self.head],
+        }
+
     def link_times(self, flow: Floats) -> Floats:
         """t = t0 (1 + a (v / capacity)^b), where v is `flow` plus the background flow."""
         load = (flow + self.background) / self.capacity

@@ -1,0 +1,127 @@
+"""Recomputes every equilibrium condition from a returned state.
+
+It takes nothing from the solvers' workings: link times come from the flows, cheapest routes
+from SciPy, and each condition from the model's own formulas.
+"""
+
+import numpy as np
+
+from flagfall.equilibrium.state import Plan, State, choose, per_origin, per_pair, road_demand
+from flagfall.market.arrays import Floats, ratio, totals
+from flagfall.market.choice import Options, service_shares, zone_shares
+from flagfall.market.model import Market, Skims
+
+
+def check(market: Market, state: State) -> dict[str, float]:
+    """The largest relative error in each condition."""
+    network, trips, plan = market.network, market.trips, state.plan
+    link_time = network.link_times(state.flow.sum(axis=0))
+    link_cost = market.vehicles.link_costs(link_time)
+    cheapest = np.array([network.cheapest(cost) for cost in link_cost])
+    demand = road_demand(market, plan.travel, plan.vacant)
+    spent = (state.flow * np.where(state.flow > 0, link_cost, 0.0)).sum(axis=1)
+    least = (demand * np.where(demand > 0, cheapest, 0.0)).sum(axis=(1, 2))
+    skims = market.skims(cheapest, state.time.copy())
+
+    riders = per_pair(trips, plan.travel.transit[None], network.zones)[0]
+    shares = Options(market, trips, skims).shares(
+        plan.wait[:, trips.origin], riders[trips.origin, trips.destination]
+    )
+    chosen = np.vstack(plan.travel[:3]) / trips.rate
+
+    served = np.isfinite(plan.wait)
+    pickups = per_origin(trips, plan.travel.taxi, network.zones)
+    dropoffs = per_pair(trips, market.by_fleet(plan.travel.taxi), network.zones).sum(axis=1)
+    services, mean_search = service_shares(market, plan.search)
+    heading = np.array(
+        [
+            zone_shares(market, fleet, skims.cost[vehicle], mean_search[fleet])
+            for fleet, vehicle in enumerate(market.vehicles.vacant)
+        ]
+    )
+    arrivals = plan.vacant.sum(axis=1)[market.offers.fleet] * services
+    idle = pickups * np.where(served, plan.search, 0.0)
+
+    inside = np.einsum("vzz,vzz->v", demand, skims.time)
+    hours = state.flow @ link_time + inside
+    busy = hours[market.vehicles.occupied].sum(axis=1) + hours[market.vehicles.vacant]
+    return {
+        "route_gap": _apart(spent, least),
+        "link_flows": max(
+            _node_imbalance(market, state.flow, demand),
+            _apart(hours, (demand * skims.time).sum(axis=(1, 2))),
+        ),
+        "mode_shares": _worst(chosen - np.vstack(shares[:3])),
+        "drivers_logit": _worst(
+            ratio(plan.vacant - dropoffs[:, :, None] * heading, dropoffs[:, :, None], 0.0)
+        ),
+        "flow_balance": max(_apart(arrivals, pickups), _apart(plan.vacant.sum(axis=2), dropoffs)),
+        "meeting_law": _apart(plan.wait[served] * idle[served], market.offers.friction[served]),
+        "fleet_hours": _apart(busy + market.by_fleet(idle).sum(axis=1), market.size),
+        "unserved_zones": _worst(np.maximum(unmet_promise(market, plan, skims), 0.0)),
+    }
+
+
+def unmet_promise(market: Market, plan: Plan, skims: Skims) -> Floats:
+    """By [offer, zone]: how far arrivals could exceed customers in an unserved zone; else -1."""
+    promise = np.full(plan.wait.shape, -1.0)
+    unserved = market.pickup_zones[market.offers.fleet] & np.isinf(plan.wait)
+    for offer, zone in np.argwhere(unserved):
+        promise[offer, zone] = _best_surplus(market, plan, skims, offer, zone)
+    return promise
+
+
+def _best_surplus(market: Market, plan: Plan, skims: Skims, offer: int, zone: int) -> float:
+    """The largest (arrivals - customers) / their larger, over one zone's idle counts."""
+    fleet, points = market.offers.fleet[offer], 48
+    drivers, friction = market.fleets[fleet], market.offers.friction[:, zone]
+    dropoffs = plan.vacant[fleet].sum(axis=1)
+    cost = skims.cost[market.vehicles.vacant[fleet]][dropoffs > 0]
+    elsewhere = cost + drivers.cost_per_hour * service_shares(market, plan.search)[1][fleet]
+    elsewhere[:, zone] = np.inf
+    rivals = np.logaddexp.reduce(-drivers.search_dispersion * elsewhere, axis=1)
+
+    # Every trial count at once: the zone's trips are repeated, once for each.
+    own = np.flatnonzero(market.trips.origin == zone)
+    options = Options(market, market.trips.take(np.tile(own, points)), skims)
+    trial = np.repeat(np.arange(points), len(own))
+    low = np.log(friction[offer] / 24)
+    high = max(np.log(market.size[fleet]), low + 1)
+    for _ in range(3):
+        counts = np.linspace(low, high, points)
+        idle = np.repeat((friction / plan.wait[:, zone])[:, None], points, axis=1)
+        idle[offer] = np.exp(counts)
+        wait = ratio(friction[:, None], idle, np.inf)
+        taxi = choose(options, wait, trial).taxi
+        pickups = np.array([totals(trial, row, points) for row in taxi])
+        services, search = service_shares(market, ratio(idle, pickups * (pickups > 1e-100), np.inf))
+        appeal = -drivers.search_dispersion * (
+            cost[:, zone, None] + drivers.cost_per_hour * search[fleet]
+        )
+        with np.errstate(invalid="ignore"):  # No zone at all is open to some drivers.
+            share = np.nan_to_num(np.exp(appeal - np.logaddexp(appeal, rivals[:, None])))
+        arrivals = dropoffs[dropoffs > 0] @ share * services[offer]
+        surplus = ratio(arrivals - pickups[offer], np.maximum(arrivals, pickups[offer]), -1.0)
+        peak = int(surplus.argmax())
+        low, high = counts[max(peak - 1, 0)], counts[min(peak + 1, points - 1)]
+    return float(surplus.max())
+
+
+def _node_imbalance(market: Market, flow: Floats, demand: Floats) -> float:
+    network = market.network
+    worst = 0.0
+    for on_links, trips in zip(flow, demand, strict=True):
+        net = totals(network.head, on_links, network.nodes)
+        net -= totals(network.tail, on_links, network.nodes)
+        net[network.zone_nodes] -= trips.sum(axis=0) - trips.sum(axis=1)
+        worst = max(worst, _worst(net) / max(trips.sum(), 1e-300))
+    return worst
+
+
+def _apart(one: Floats, other: Floats) -> float:
+    return _worst(ratio(one - other, np.maximum(one, other), 0.0))
+
+
+def _worst(errors: Floats) -> float:
+    # NaN would slip through max() and every comparison after it.
+    return float(np.nan_to_num(np.abs(errors), nan=1e9, posinf=1e9).max(initial=0.0))

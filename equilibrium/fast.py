@@ -1,0 +1,69 @@
+"""The default solver: the market at fixed road costs and the roads at fixed demand, in turn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flagfall.equilibrium.assignment import Assignment
+from flagfall.equilibrium.balance import Balance
+from flagfall.equilibrium.check import check
+from flagfall.equilibrium.idle import generous_start, solve_idle
+from flagfall.equilibrium.state import State, new_assignment, road_demand, skims_of
+from flagfall.market.arrays import Floats
+from flagfall.market.model import Market
+
+
+class Outcome(NamedTuple):
+    state: State
+    conditions: dict[str, float]
+    history: list[float]  # The method's own measure of error, by iteration.
+
+
+class FastSolver:
+    """Keeps its last answer, so that solving for a nearby fleet size starts warm."""
+
+    def __init__(self, market: Market) -> None:
+        self._assignment: Assignment = new_assignment(market)
+        self._demand: Floats | None = None
+        self._log_idle: Floats | None = None
+
+    def solve(self, market: Market, tolerance: float, most_iterations: int) -> Outcome:
+        """`market` may differ from the first one only in what leaves link costs alone."""
+        assignment, demand, log_idle = self._assignment, self._demand, self._log_idle
+        history: list[float] = []
+        relaxation, last_change, goal = 1.0, None, tolerance
+        for iteration in range(1, most_iterations + 1):
+            error = history[-1] if history else 1.0
+            if demand is not None:
+                assignment.solve(demand, gap=max(min(1e-3 * error, 1e-4), 1e-3 * goal))
+            balance = Balance(market, skims_of(market, assignment), market.size)
+            start = generous_start(balance) if log_idle is None else log_idle
+            point = solve_idle(balance, start, max(1e-4 * error, 1e-2 * goal))
+            log_idle, plan = point.log_idle, point.plan
+            target = road_demand(market, plan.travel, plan.vacant)
+            change = target if demand is None else target - demand
+            history.append(float(np.abs(change).sum() / target.sum()))
+
+            if history[-1] <= goal or iteration == most_iterations:
+                assignment.solve(target, gap=1e-3 * goal)
+                state = State(plan, assignment.flow.copy(), skims_of(market, assignment).time)
+                conditions = check(market, state)
+                # More iterations cannot help a zone on the edge of being served.
+                rest = max(value for key, value in conditions.items() if key != "unserved_zones")
+                if rest <= tolerance:
+                    break
+                goal = max(history[-1] * min(tolerance / rest, 0.5), 1e-13)
+
+            if demand is not None and last_change is not None:
+                relaxation = _aitken(relaxation, last_change, change)
+            last_change = None if demand is None else change
+            demand = target if demand is None else demand + relaxation * change
+        self._demand, self._log_idle = target, log_idle
+        return Outcome(state, conditions, history)
+
+
+def _aitken(relaxation: float, before: Floats, now: Floats) -> float:
+    """The secant estimate of the best step. Capped at 1, it keeps every flow positive."""
+    turn = now - before
+    estimate = -relaxation * np.vdot(before, turn) / max(np.vdot(turn, turn), 1e-300)
+    return float(np.clip(estimate, 0.05, 1.0)) if estimate > 0 else min(2 * relaxation, 1.0)

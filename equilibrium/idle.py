@@ -1,0 +1,113 @@
+"""Finds the idle taxis of each zone at fixed road costs, and which zones go unserved."""
+
+import numpy as np
+
+from flagfall.equilibrium.balance import Balance, Point
+from flagfall.equilibrium.state import choose, per_origin
+from flagfall.market.arrays import Flags, Floats
+
+LONGEST_WAIT = 1e4  # Hours. A zone that must be served and slides past this is short of taxis.
+MOST_STEPS = 150
+
+
+class Shortage(Exception):
+    """Some customers have only taxis, and no count of idle taxis brings them enough."""
+
+
+def generous_start(balance: Balance) -> Floats:
+    """All taxis idle, in step with demand, and no zone so empty that its customers leave."""
+    market = balance.market
+    wanted = market.pickup_zones[market.offers.fleet]
+    travel = choose(balance.options, np.where(wanted, 0.0, np.inf))
+    pickups = per_origin(market.trips, travel.taxi, market.network.zones) + 1e-30
+    search = balance.size / market.by_fleet(pickups).sum(axis=1)
+    tolerable = 1 / max(max(k.mode_dispersion * k.value_of_waiting for k in market.classes), 1.0)
+    idle = np.maximum(pickups * search[market.offers.fleet, None], market.offers.friction / tolerable)
+    return np.where(wanted, np.log(idle), -np.inf)
+
+
+def solve_idle(balance: Balance, log_idle: Floats, tolerance: float) -> Point:
+    """Settle the served zones, then bring back any other that could be served, until none can."""
+    market = balance.market
+    point = _settle(balance, log_idle, tolerance)
+    tried: set[tuple[bytes, int]] = set()
+    for attempt in range(20 + log_idle.size):
+        closed = market.pickup_zones[market.offers.fleet] & np.isinf(point.log_idle)
+        best, restart = _scan(balance, point, closed)
+        # A zone may fail once it draws taxis from the rest, so try each only once per layout.
+        hopeful = [
+            (closed.tobytes(), int(index))
+            for index in np.argsort(-best, axis=None)[: (best > 0).sum()]
+            if (closed.tobytes(), int(index)) not in tried
+        ]
+        if not hopeful:
+            break
+        # Neighbours compete for the same taxis: many at first, then one at a time.
+        chosen = hopeful[: max(len(hopeful) >> attempt, 1)]
+        if len(chosen) == 1:
+            tried.update(chosen)
+        log_idle, indices = point.log_idle.copy(), [index for _, index in chosen]
+        log_idle.flat[indices] = restart.flat[indices]
+        point = _settle(balance, log_idle, tolerance)
+    return point
+
+
+def _settle(balance: Balance, log_idle: Floats, tolerance: float) -> Point:
+    """Newton's method with pseudo-time steps, which follows the market's own drift at first.
+
+    So it falls onto the stable solution, and a zone with none slides over its peak and closes.
+    """
+    point = balance.at(log_idle)
+    lifts = np.zeros(log_idle.shape, dtype=int)
+    floor = np.log(balance.market.offers.friction / LONGEST_WAIT)
+    for _ in range(MOST_STEPS):
+        served = np.isfinite(point.log_idle)
+        jacobian = balance.jacobian(point)
+        log_idle = point.log_idle.copy()
+
+        # Past its peak, a zone draws fewer taxis the fewer it has.
+        sliding = np.zeros_like(served)
+        sliding[served] = jacobian.diagonal() > 0
+        sliding |= served & (log_idle < floor)
+        best, restart = _scan(balance, point, sliding)
+        lifted = sliding & (best > 0) & (lifts < 2)
+        lifts += lifted
+        log_idle[lifted] = restart[lifted]
+        failing = sliding & ~lifted & (point.error < -tolerance)
+        _close(balance, log_idle, failing, best)
+        if (log_idle[np.isfinite(log_idle)] < floor[np.isfinite(log_idle)]).any():
+            raise Shortage
+
+        if np.array_equal(log_idle, point.log_idle):
+            error = point.error[served]
+            if np.abs(error).max() <= tolerance:
+                break
+            # Each zone is damped by its own error, so that a hard one does not hold back the rest.
+            damping = np.minimum(np.abs(error), 1.0) + min(np.abs(error).max(), 1.0) * 0.1
+            step = np.linalg.solve(np.diag(damping + 1e-12) - jacobian, error)
+            log_idle[served] += np.clip(step, -0.7, 0.7)
+        point = balance.at(log_idle)
+    return point
+
+
+def _scan(balance: Balance, point: Point, which: Flags) -> tuple[Floats, Floats]:
+    best, restart = np.full((2, *which.shape), -np.inf)
+    for offer, zones in enumerate(which):
+        if zones.any():
+            best[offer, zones], restart[offer, zones] = balance.scan(point, offer, zones)
+    return best, restart
+
+
+def _close(balance: Balance, log_idle: Floats, failing: Flags, best: Floats) -> None:
+    """Close the worse half of the failing zones, as their taxis may be enough to save the rest."""
+    market = balance.market
+    fleet = market.offers.fleet
+    captive = market.needs_taxi & (market.scenario.demand.elasticity == 0)
+    quota = (failing.sum() + 1) // 2
+    for offer, zone in np.argwhere(failing)[np.argsort(best[failing])]:
+        served = np.isfinite(log_idle)
+        served[offer, zone] = False
+        others = market.carries[:, captive & (market.trips.origin == zone)][fleet[served[:, zone]]]
+        if quota and others.any(axis=0).all() and served[fleet == fleet[offer]].any():
+            log_idle[offer, zone] = -np.inf
+            quota -= 1

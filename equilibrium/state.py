@@ -1,0 +1,112 @@
+"""What a solver hands back, before it is checked and tabulated."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flagfall.equilibrium.assignment import Assignment
+from flagfall.market.arrays import Floats, Ints, totals
+from flagfall.market.choice import Options
+from flagfall.market.model import Market, Skims, Trips
+
+
+class Travel(NamedTuple):
+    """Trips an hour by mode, for each of a market's kinds of trip."""
+
+    taxi: Floats  # [offer, trip]
+    car: Floats
+    transit: Floats
+    logsum: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Who goes where, and how long both sides wait. Waits are infinite where unserved."""
+
+    travel: Travel
+    vacant: Floats  # [fleet, drop-off zone, search zone]
+    wait: Floats  # [offer, zone]
+    search: Floats  # [offer, zone]
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A plan, with its vehicles on the roads."""
+
+    plan: Plan
+    flow: Floats  # [vehicle, link]
+    time: Floats  # Mean hours by [vehicle, origin, destination]
+
+
+def new_assignment(market: Market) -> Assignment:
+    vehicles = market.vehicles
+    return Assignment(market.network, vehicles.per_link / vehicles.per_hour[:, None])
+
+
+def skims_of(market: Market, assignment: Assignment) -> Skims:
+    cost = assignment.cheapest * market.vehicles.per_hour[:, None, None]
+    return market.skims(cost, assignment.mean_times())
+
+
+def per_origin(trips: Trips, values: Floats, zones: int) -> Floats:
+    """Sum rows by trip into rows by origin zone."""
+    return np.array([totals(trips.origin, row, zones) for row in values])
+
+
+def per_pair(trips: Trips, values: Floats, zones: int) -> Floats:
+    """Sum rows by trip into matrices by [origin, destination]."""
+    pair = trips.origin * zones + trips.destination
+    return np.array([totals(pair, row, zones**2).reshape(zones, zones) for row in values])
+
+
+def road_demand(market: Market, travel: Travel, vacant: Floats) -> Floats:
+    """Vehicles an hour by [vehicle, origin, destination]."""
+    vehicles, zones = market.vehicles, market.network.zones
+    kind, origin, destination, _ = market.trips
+    demand = np.zeros((len(vehicles), zones, zones))
+    demand[vehicles.occupied[:, kind], origin, destination] = market.by_fleet(travel.taxi)
+    if len(vehicles.car):
+        demand[vehicles.car[kind], origin, destination] = travel.car
+    demand[vehicles.vacant] = vacant
+    return demand
+
+
+def choose(options: Options, wait: Floats, place: Ints | None = None) -> Travel:
+    """Travellers' choices, with transit as crowded as those choices make it.
+
+    `wait` is by [offer, place], and a trip's place is its origin unless given.
+    """
+    trips, transit = options.trips, options.market.scenario.transit
+    place = trips.origin if place is None else place
+    wait = wait[:, place]
+    riders = np.zeros(len(trips.rate))
+    if transit is not None and (transit.crowding.linear or transit.crowding.quadratic):
+        riders = _settled_riders(options, wait, place)
+    taxi, car, by_transit, logsum = options.shares(wait, riders)
+    return Travel(taxi * trips.rate, car * trips.rate, by_transit * trips.rate, logsum)
+
+
+def _settled_riders(options: Options, wait: Floats, place: Ints) -> Floats:
+    """Each pair's fixed point, by the secant method kept inside a bracket."""
+    trips = options.trips
+    pair = place * options.market.network.zones + trips.destination
+
+    def surplus(riders: Floats) -> Floats:
+        drawn = options.shares(wait, riders).transit * trips.rate
+        return totals(pair, drawn, 0)[pair] - riders
+
+    low = last = np.zeros(len(pair))
+    high = last_surplus = surplus(last)
+    riders = high / 2
+    for _ in range(100):
+        now = surplus(riders)
+        moving = np.abs(now) > 1e-13 * (1 + riders)
+        if not moving.any():
+            break
+        low, high = np.where(now > 0, riders, low), np.where(now > 0, high, riders)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            guess = riders - now * (riders - last) / (now - last_surplus)
+        guess = np.where((low < guess) & (guess <= high), guess, (low + high) / 2)
+        last, last_surplus, riders = riders, now, np.where(moving, guess, riders)
+    return riders
