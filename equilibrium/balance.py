@@ -13,6 +13,7 @@ from flagfall.market.arrays import Flags, Floats, ratio
 from flagfall.market.choice import Options, logit, service_shares
 from flagfall.market.model import Market, Skims
 
+LONGEST_WAIT = 24.0  # Hours. A zone in which customers would wait longer is not served.
 TINY = 1e-100  # Keeps logs and ratios finite where a logit has underflowed.
 # Any positive weight gives the same solution: arrivals and pickups have equal totals.
 HOURS_WEIGHT = 4.0
@@ -141,7 +142,7 @@ class Balance:
             arrivals = dropoffs[freed] @ np.exp(-np.logaddexp(0.0, odds))
             return np.log(arrivals + TINY**3) - local.log_appetite[offer, zones]
 
-        low = np.log(market.offers.friction[offer, zones] / 24)  # A wait of a day.
+        low = np.log(market.offers.friction[offer, zones] / LONGEST_WAIT)
         high = np.maximum(np.log(self.size[fleet]), low + 1)
         counts = np.linspace(low, high, 8 + int((high - low).max() * 3))
         values = np.array([surplus(count) for count in counts])

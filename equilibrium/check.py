@@ -6,7 +6,8 @@ from SciPy, and each condition from the model's own formulas.
 
 import numpy as np
 
-from flagfall.equilibrium.state import Plan, State, choose, per_origin, per_pair, road_demand
+from flagfall.equilibrium.balance import LONGEST_WAIT
+from flagfall.equilibrium.state import Plan, State, choose, per_origin, per_pair, road_demand, skims_at
 from flagfall.market.arrays import Floats, ratio, totals
 from flagfall.market.choice import Options, service_shares, zone_shares
 from flagfall.market.model import Market, Skims
@@ -17,11 +18,11 @@ def check(market: Market, state: State) -> dict[str, float]:
     network, trips, plan = market.network, market.trips, state.plan
     link_time = network.link_times(state.flow.sum(axis=0))
     link_cost = market.vehicles.link_costs(link_time)
-    cheapest = np.array([network.cheapest(cost) for cost in link_cost])
+    skims = skims_at(market, state.flow.sum(axis=0), state.time)
     demand = road_demand(market, plan.travel, plan.vacant)
     spent = (state.flow * np.where(state.flow > 0, link_cost, 0.0)).sum(axis=1)
-    least = (demand * np.where(demand > 0, cheapest, 0.0)).sum(axis=(1, 2))
-    skims = market.skims(cheapest, state.time.copy())
+    on_roads = (demand > 0) & ~np.eye(network.zones, dtype=bool)
+    least = (demand * np.where(on_roads, skims.cost, 0.0)).sum(axis=(1, 2))
 
     riders = per_pair(trips, plan.travel.transit[None], network.zones)[0]
     shares = Options(market, trips, skims).shares(
@@ -85,7 +86,7 @@ def _best_surplus(market: Market, plan: Plan, skims: Skims, offer: int, zone: in
     own = np.flatnonzero(market.trips.origin == zone)
     options = Options(market, market.trips.take(np.tile(own, points)), skims)
     trial = np.repeat(np.arange(points), len(own))
-    low = np.log(friction[offer] / 24)
+    low = np.log(friction[offer] / LONGEST_WAIT)
     high = max(np.log(market.size[fleet]), low + 1)
     for _ in range(3):
         counts = np.linspace(low, high, points)

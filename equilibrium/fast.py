@@ -1,22 +1,14 @@
 """The default solver: the market at fixed road costs and the roads at fixed demand, in turn."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from flagfall.equilibrium.assignment import Assignment
 from flagfall.equilibrium.balance import Balance
 from flagfall.equilibrium.check import check
 from flagfall.equilibrium.idle import generous_start, solve_idle
-from flagfall.equilibrium.state import State, new_assignment, road_demand, skims_of
+from flagfall.equilibrium.state import Outcome, State, new_assignment, road_demand, skims_of
 from flagfall.market.arrays import Floats
 from flagfall.market.model import Market
-
-
-class Outcome(NamedTuple):
-    state: State
-    conditions: dict[str, float]
-    history: list[float]  # The method's own measure of error, by iteration.
 
 
 class FastSolver:

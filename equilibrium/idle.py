@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from flagfall.equilibrium.balance import Balance, Point
+from flagfall.equilibrium.balance import LONGEST_WAIT, Balance, Point
 from flagfall.equilibrium.state import choose, per_origin
 from flagfall.market.arrays import Flags, Floats
 
-LONGEST_WAIT = 1e4  # Hours. A zone that must be served and slides past this is short of taxis.
-MOST_STEPS = 150
+MOST_STEPS = 200
+LONGEST_STEP = 1.0  # In the log of idle taxis.
 
 
 class Shortage(Exception):
@@ -60,6 +60,7 @@ def _settle(balance: Balance, log_idle: Floats, tolerance: float) -> Point:
     point = balance.at(log_idle)
     lifts = np.zeros(log_idle.shape, dtype=int)
     floor = np.log(balance.market.offers.friction / LONGEST_WAIT)
+    reach, last_step = LONGEST_STEP, np.zeros_like(log_idle)
     for _ in range(MOST_STEPS):
         served = np.isfinite(point.log_idle)
         jacobian = balance.jacobian(point)
@@ -81,13 +82,31 @@ def _settle(balance: Balance, log_idle: Floats, tolerance: float) -> Point:
         if np.array_equal(log_idle, point.log_idle):
             error = point.error[served]
             if np.abs(error).max() <= tolerance:
-                break
-            # Each zone is damped by its own error, so that a hard one does not hold back the rest.
-            damping = np.minimum(np.abs(error), 1.0) + min(np.abs(error).max(), 1.0) * 0.1
-            step = np.linalg.solve(np.diag(damping + 1e-12) - jacobian, error)
-            log_idle[served] += np.clip(step, -0.7, 0.7)
+                return point
+            step = np.zeros_like(log_idle)
+            step[served] = _step(jacobian, error, reach)
+            log_idle += step
+            # Turning back means that the last step overshot.
+            turned = np.vdot(step, last_step) < -0.5 * np.vdot(last_step, last_step)
+            reach = reach / 2 if turned else min(reach * 1.3, LONGEST_STEP)
+            last_step = step
         point = balance.at(log_idle)
+    # Where offers share customers who must ride, a shortage creeps on too slowly to hit the floor.
+    if balance.market.captive.any():
+        raise Shortage
     return point
+
+
+def _step(jacobian: Floats, error: Floats, reach: float) -> Floats:
+    """The longest pseudo-time step that stays within `reach` and goes with the drift."""
+    # Each zone is damped by its own error, so that a hard one does not hold back the rest.
+    damping = np.abs(error) + 0.1 * min(np.abs(error).max(), 1.0) + 1e-12
+    for _ in range(40):
+        step: Floats = np.linalg.solve(np.diag(damping) - jacobian, error)
+        if np.abs(step).max() <= reach and step @ error > 0:
+            break
+        damping *= 3
+    return step
 
 
 def _scan(balance: Balance, point: Point, which: Flags) -> tuple[Floats, Floats]:
@@ -102,12 +121,11 @@ def _close(balance: Balance, log_idle: Floats, failing: Flags, best: Floats) -> 
     """Close the worse half of the failing zones, as their taxis may be enough to save the rest."""
     market = balance.market
     fleet = market.offers.fleet
-    captive = market.needs_taxi & (market.scenario.demand.elasticity == 0)
     quota = (failing.sum() + 1) // 2
     for offer, zone in np.argwhere(failing)[np.argsort(best[failing])]:
         served = np.isfinite(log_idle)
         served[offer, zone] = False
-        others = market.carries[:, captive & (market.trips.origin == zone)][fleet[served[:, zone]]]
+        others = market.carries[fleet[served[:, zone]]][:, market.captive & (market.trips.origin == zone)]
         if quota and others.any(axis=0).all() and served[fleet == fleet[offer]].any():
             log_idle[offer, zone] = -np.inf
             quota -= 1

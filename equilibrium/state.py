@@ -39,6 +39,12 @@ class State:
     time: Floats  # Mean hours by [vehicle, origin, destination]
 
 
+class Outcome(NamedTuple):
+    state: State
+    conditions: dict[str, float]
+    history: list[float]  # The method's own measure of error, by iteration.
+
+
 def new_assignment(market: Market) -> Assignment:
     vehicles = market.vehicles
     return Assignment(market.network, vehicles.per_link / vehicles.per_hour[:, None])
@@ -47,6 +53,12 @@ def new_assignment(market: Market) -> Assignment:
 def skims_of(market: Market, assignment: Assignment) -> Skims:
     cost = assignment.cheapest * market.vehicles.per_hour[:, None, None]
     return market.skims(cost, assignment.mean_times())
+
+
+def skims_at(market: Market, flow: Floats, time: Floats) -> Skims:
+    """The cheapest costs at total link flows `flow`, with the given mean times."""
+    costs = market.vehicles.link_costs(market.network.link_times(flow))
+    return market.skims(np.array([market.network.cheapest(cost) for cost in costs]), time.copy())
 
 
 def per_origin(trips: Trips, values: Floats, zones: int) -> Floats:

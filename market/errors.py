@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class FlagfallError(Exception):
@@ -10,6 +11,26 @@ class FlagfallError(Exception):
 
 class InputError(FlagfallError, ValueError):
     """A scenario, file or setting is wrong. The message names the place and the fix."""
+
+
+class NoEquilibrium(FlagfallError):
+    """The market has no equilibrium, or the solver found none."""
+
+
+class FleetTooSmall(NoEquilibrium):
+    """`smallest` holds, by fleet, the least sizes in these proportions that have an equilibrium."""
+
+    def __init__(self, message: str, smallest: dict[str, int] | None = None) -> None:
+        super().__init__(message)
+        self.smallest = smallest or {}
+
+
+class NotConverged(NoEquilibrium):
+    """`equilibrium` holds the solver's last iterate, with `converged` false."""
+
+    def __init__(self, message: str, equilibrium: Any = None) -> None:
+        super().__init__(message)
+        self.equilibrium = equilibrium
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

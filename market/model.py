@@ -52,6 +52,11 @@ class Vehicles:
         # Delay fares subtract from `per_link`, so rounding can dip just below zero.
         return np.maximum(self.per_hour[:, None] * link_time + self.per_link, 0.0)
 
+    def by_use(self, flow: Floats) -> Floats:
+        """Sum flows by [vehicle, link] into those of cars, occupied taxis and vacant taxis."""
+        uses = (self.car, self.occupied.ravel(), self.vacant)
+        return np.array([flow[use].sum(axis=0) for use in uses])
+
 
 class Skims(NamedTuple):
     """The cost and the hours of a trip, by [vehicle, origin, destination]."""
@@ -122,6 +127,11 @@ class Market:
         if self.transit is not None:
             needs &= np.isinf(self.transit.ride[self.trips.origin, self.trips.destination])
         return needs
+
+    @cached_property
+    def captive(self) -> Flags:
+        """[trip]: it is made by taxi, however long the wait."""
+        return self.needs_taxi & (self.scenario.demand.elasticity == 0)
 
     def per_fleet(self, key: str) -> Floats:
         """One of the fleets' numeric keys as an array; 0 where it is unset."""

@@ -239,6 +239,12 @@ class Drivers(Section):
     information: Literal["live"] = "live"
 
 
+class Solver(Section):
+    residual: Annotated[float, Field(ge=1e-10, le=0.1)] | None = None
+    max_iterations: Annotated[int, Field(ge=1)] = 60
+    unserved_margin: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+
 class Scenario(Section):
     """A checked scenario file."""
 
@@ -252,6 +258,7 @@ class Scenario(Section):
     tolls: Tolls = Field(default_factory=Tolls)
     ride_time: RideTime = Field(default_factory=RideTime)
     drivers: Drivers = Field(default_factory=Drivers)
+    solver: Solver = Field(default_factory=Solver)
     classes: Annotated[dict[str, TravellerClass], Field(min_length=1)]
     fleets: Annotated[dict[str, Fleet], Field(min_length=1)]
 

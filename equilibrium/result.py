@@ -1,0 +1,133 @@
+"""A solved market as tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flagfall.equilibrium.state import Outcome, per_origin, per_pair
+from flagfall.market import accounts
+from flagfall.market.metrics import Activity, activity_tables, as_json, link_table
+from flagfall.market.model import Market
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium:
+    """The result of `flagfall.solve`. docs/results.md describes the tables."""
+
+    market: Market
+    method: str
+    converged: bool
+    residual: float  # The worst of `conditions`.
+    conditions: dict[str, float]
+    history: pd.DataFrame
+    totals: dict[str, float]
+    fleets: pd.DataFrame
+    services: pd.DataFrame
+    zones: pd.DataFrame
+    zone_services: pd.DataFrame
+    links: pd.DataFrame
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+    @property
+    def vehicle_hours(self) -> float:
+        return self.totals["vehicle_hours"]
+
+    def __repr__(self) -> str:
+        return f"<Equilibrium of {self.market.name!r}, residual {self.residual:.1e}>\n{self.fleets}"
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        fleets = as_json(self.fleets)
+        for name, fleet in fleets.items():
+            zones = self.zones[self.zones["fleet"] == name]
+            fleet["zones_unserved"] = zones["zone"][~zones["served"]].tolist()
+            services = self.services[self.services["fleet"] == name].drop(columns="fleet")
+            fleet["services"] = as_json(services.set_index("service"))
+        return {
+            "scenario": self.market.name,
+            "method": self.method,
+            "converged": self.converged,
+            "residual": self.residual,
+            "conditions": self.conditions,
+            "iterations": self.iterations,
+            "history": self.history["error"].tolist(),
+            **self.totals,
+            "fleets": fleets,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "fleets": self.fleets.reset_index(),
+            "services": self.services,
+            "zones": self.zones,
+            "zone_services": self.zone_services,
+            "links": self.links,
+            "convergence": self.history,
+        }
+
+
+def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> Equilibrium:
+    network, trips, state = market.network, market.trips, outcome.state
+    activity = _activity(market, outcome)
+    tables = activity_tables(market, activity)
+    fleets, zones = tables["fleets"], tables["zones"]
+    for table in (zones, tables["zone_services"]):
+        table.insert(list(table).index("zone") + 1, "served", table["rides_per_hour"] > 0)
+    fleets["zones_served"] = zones.groupby("fleet")["served"].sum()
+
+    flow = state.flow.sum(axis=0)
+    link_time = network.link_times(flow)
+    travel = state.plan.travel
+    made = travel.taxi.sum(axis=0) + travel.car + travel.transit
+    # The area under the demand curve. With fixed demand only its changes mean anything.
+    elasticity = market.scenario.demand.elasticity
+    surplus = made.sum() / elasticity if elasticity else -(trips.rate @ travel.logsum)
+    return Equilibrium(
+        market=market,
+        method=method,
+        converged=converged,
+        residual=max(outcome.conditions.values()),
+        conditions=outcome.conditions,
+        history=pd.DataFrame({"iteration": range(len(outcome.history)), "error": outcome.history}),
+        totals={
+            "vehicle_hours": float((flow + network.background) @ link_time),
+            "car_trips_per_hour": float(travel.car.sum()),
+            "transit_trips_per_hour": float(travel.transit.sum()),
+            "taxi_trips_per_hour": float(travel.taxi.sum()),
+            "consumer_surplus_per_hour": float(surplus),
+            "toll_revenue_per_hour": accounts.toll_revenue(market, state.flow),
+            "vacant_km_per_hour": float(activity.vacant_km.sum()),
+        },
+        links=link_table(market, market.vehicles.by_use(state.flow), link_time),
+        **tables,
+    )
+
+
+def _activity(market: Market, outcome: Outcome) -> Activity:
+    """One hour of the equilibrium."""
+    trips, zones, vehicles = market.trips, market.network.zones, market.vehicles
+    plan, flow, time = outcome.state.plan, outcome.state.flow, outcome.state.time
+    route = (vehicles.occupied[market.offers.fleet][:, trips.kind], trips.origin, trips.destination)
+    rides = per_origin(trips, plan.travel.taxi, zones)
+    idle = rides * np.where(rides > 0, plan.search, 0.0)
+    inside = np.einsum(
+        "qzz,z->q", per_pair(trips, market.by_fleet(plan.travel.taxi), zones), market.intrazonal_time
+    )
+    link_time = market.network.link_times(flow.sum(axis=0))
+    return Activity(
+        hours=1.0,
+        rides=rides,
+        waited=rides * np.where(rides > 0, plan.wait, 0.0),
+        searched=idle,
+        idle=idle,
+        occupied=per_origin(trips, plan.travel.taxi * time[route], zones),
+        heading=(plan.vacant * time[vehicles.vacant]).sum(axis=1),
+        fares=accounts.fares(market, flow, link_time, market.by_fleet(rides).sum(axis=1), inside),
+        costs=accounts.owner_costs(market, flow, market.size),
+        vacant_km=accounts.vacant_km(market, flow),
+    )

@@ -1,0 +1,111 @@
+"""Runs a solver, and turns each way of failing into an error that says what to do."""
+
+import dataclasses
+import math
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from flagfall.equilibrium.check import unmet_promise
+from flagfall.equilibrium.fast import FastSolver
+from flagfall.equilibrium.idle import Shortage
+from flagfall.equilibrium.paper import solve_as_published
+from flagfall.equilibrium.result import Equilibrium, tabulate
+from flagfall.equilibrium.state import Outcome, skims_at
+from flagfall.market.errors import FleetTooSmall, InputError, NotConverged, suggest
+from flagfall.market.model import Market
+
+# The published method converges only linearly, and the paper itself stops at 1%.
+DEFAULT_RESIDUAL = {"fast": 1e-6, "paper": 1e-4}
+
+
+def solve_market(
+    market: Market, method: str = "fast", warm: FastSolver | None = None
+) -> Equilibrium:
+    """`warm` is a solver that has seen a market with the same link costs."""
+    if method not in DEFAULT_RESIDUAL:
+        raise InputError(f'method: unknown method "{method}"; {suggest(method, DEFAULT_RESIDUAL)}')
+    settings = market.scenario.solver
+    tolerance = settings.residual or DEFAULT_RESIDUAL[method]
+    # The matrices are small: threads only slow them, and would make results vary by machine.
+    with threadpool_limits(1):
+        if method == "paper":
+            outcome = _paper(market, tolerance)
+        else:
+            outcome = _fast(market, tolerance, warm or FastSolver(market))
+    limits = dict.fromkeys(outcome.conditions, tolerance)
+    limits["unserved_zones"] = max(tolerance, settings.unserved_margin)
+    failed = {key: value for key, value in outcome.conditions.items() if value > limits[key]}
+    equilibrium = tabulate(market, method, outcome, converged=not failed)
+    if failed:
+        raise NotConverged(_explain(market, method, outcome, failed, tolerance), equilibrium)
+    return equilibrium
+
+
+def _paper(market: Market, tolerance: float) -> Outcome:
+    # Where a zone cannot be served its demand underflows; the check then reports the failure.
+    with np.errstate(all="ignore"):
+        outcome = solve_as_published(market, tolerance, market.scenario.solver.max_iterations)
+    if market.captive.any() and max(outcome.conditions.values()) > tolerance:
+        _fast(market, tolerance, FastSolver(market))  # Raises if the fleet is the cause.
+    return outcome
+
+
+def _fast(market: Market, tolerance: float, solver: FastSolver) -> Outcome:
+    def attempt(scale: float) -> Outcome | None:
+        scaled = dataclasses.replace(market, size=market.size * scale)
+        try:
+            return solver.solve(scaled, tolerance, market.scenario.solver.max_iterations)
+        except Shortage:
+            return None
+
+    if outcome := attempt(1.0):
+        return outcome
+    # Find fleets that are large enough, then close in on the least from above.
+    short, enough = 1.0, 2.0
+    while not attempt(enough):
+        short, enough = enough, 4 * enough
+        if enough * market.size.sum() > 1e15:
+            raise FleetTooSmall(f"{market.name}: no fleet of any size can serve this demand")
+    # Congestion may have overshot on the way from a cold start; this start is warm.
+    if outcome := attempt(1.0):
+        return outcome
+    sizes = market.per_fleet("size")
+    while (enough - short) * sizes.max() > max(0.1, 1e-5 * enough * sizes.max()):
+        middle = (short + enough) / 2
+        short, enough = (short, middle) if attempt(middle) else (middle, enough)
+    smallest = {
+        name: math.ceil(size * enough) for name, size in zip(market.fleet_names, sizes, strict=True)
+    }
+    needs = ", ".join(f"fleets.{name}.size={size}" for name, size in smallest.items())
+    which = "fleet that has one is" if len(sizes) == 1 else "fleets in these proportions are"
+    raise FleetTooSmall(
+        f"{market.name}: no equilibrium, because customers with no other mode need more taxis "
+        f"than there are; the smallest {which} {needs}",
+        smallest,
+    )
+
+
+def _explain(
+    market: Market, method: str, outcome: Outcome, failed: dict[str, float], tolerance: float
+) -> str:
+    if list(failed) == ["unserved_zones"]:
+        state = outcome.state
+        skims = skims_at(market, state.flow.sum(axis=0), state.time)
+        promise = unmet_promise(market, state.plan, skims)
+        offer, zone = np.argwhere(promise == promise.max())[0]
+        return (
+            f"{market.name}: no exact equilibrium found: zone {market.network.zone_ids[zone]} is "
+            f'on the edge for fleet "{market.fleet_names[market.offers.fleet[offer]]}". Unserved, '
+            f"it could draw {promise.max():.2%} more taxis than customers, but serving it takes "
+            "taxis from the rest and then a zone fails; to leave it unserved, set "
+            f"solver.unserved_margin={math.ceil(promise.max() * 100) / 100:g}"
+        )
+    worst = max(failed, key=lambda key: failed[key])
+    advice = "raise solver.max_iterations or solver.residual"
+    if method == "paper":
+        advice = "use the fast method, which also handles zones too thin to serve"
+    return (
+        f"{market.name}: the {method} method did not converge: {worst} is off by "
+        f"{failed[worst]:.1e}, against a target of {tolerance:g}; {advice}"
+    )

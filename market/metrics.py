@@ -1,0 +1,121 @@
+"""What each reported metric means, as a ratio of two totals.
+
+The solver and the simulator each fill in an `Activity` their own way. Both are tabulated here,
+so that a comparison is always of like with like.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from flagfall.market.arrays import Floats, ratio
+from flagfall.market.model import Market
+
+LEVELS = ("fleets", "services", "zones", "zone_services")
+CORE_METRICS = ("rides_per_hour", "utilization", "customer_wait_h", "taxi_search_h")
+
+Fraction = tuple[Floats, Floats]
+
+
+class Activity(NamedTuple):
+    """Totals over some `hours`. The first five arrays are by [offer, pickup zone]."""
+
+    hours: float
+    rides: Floats
+    waited: Floats  # Hours that the customers of those rides waited.
+    searched: Floats  # Hours that their taxis searched.
+    idle: Floats  # Taxi hours spent idle in the zone.
+    occupied: Floats  # Taxi hours spent carrying customers from the zone.
+    heading: Floats  # [fleet, zone]: taxi hours spent driving vacant to the zone.
+    fares: Floats  # [fleet]
+    costs: Floats  # [fleet]
+    vacant_km: Floats  # [fleet]
+
+
+def row_keys(market: Market, level: str) -> pd.DataFrame:
+    """The columns that name each row of a level's table."""
+    by_service, by_zone = level.endswith("services"), level.startswith("zone")
+    owner = market.offers.fleet if by_service else np.arange(len(market.fleets))
+    row, zone = market.pickup_zones[owner].nonzero()
+    if not by_zone:
+        row = np.arange(len(owner))
+    keys: dict[str, list[Any]] = {"fleet": [market.fleet_names[owner[each]] for each in row]}
+    if by_service:
+        keys["service"] = [market.offers.service[each] for each in row]
+    if by_zone:
+        keys["zone"] = [market.network.zone_ids[each] for each in zone]
+    return pd.DataFrame(keys)
+
+
+def fractions(market: Market, activity: Activity, level: str) -> dict[str, Fraction]:
+    """Each metric's numerator and denominator, for the rows of `row_keys`."""
+    fleet = market.offers.fleet
+
+    def total(values: Floats) -> Floats:
+        wanted = market.pickup_zones[fleet]
+        if not level.endswith("services"):
+            values, wanted = market.by_fleet(values), market.pickup_zones
+        return values[wanted] if level.startswith("zone") else values.sum(axis=1)
+
+    # A driver picks a service only on arrival, so the drive there is shared out by rides.
+    evenly = 1 / np.bincount(fleet)[fleet, None]
+    share = ratio(activity.rides, market.by_fleet(activity.rides)[fleet])
+    heading = activity.heading[fleet] * np.where(np.isnan(share), evenly, share)
+    rides = total(activity.rides)
+    hours = np.full(len(rides), activity.hours)
+    metrics = {
+        "rides_per_hour": (rides, hours),
+        "utilization": (total(activity.occupied), total(activity.occupied + activity.idle + heading)),
+        "customer_wait_h": (total(activity.waited), rides),
+        "taxi_search_h": (total(activity.searched), rides),
+        "idle_taxis": (total(activity.idle), hours),
+    }
+    if level == "fleets":
+        metrics["revenue_per_hour"] = (activity.fares, hours)
+        metrics["profit_per_hour"] = (activity.fares - activity.costs, hours)
+        metrics["vacant_km_per_hour"] = (activity.vacant_km, hours)
+    return metrics
+
+
+def activity_tables(market: Market, activity: Activity) -> dict[str, pd.DataFrame]:
+    """A table for each level. A mean over no rides is missing (`pd.NA`), never a number."""
+    tables = {}
+    for level in LEVELS:
+        table = row_keys(market, level)
+        for metric, (top, bottom) in fractions(market, activity, level).items():
+            table[metric] = optional(ratio(top, bottom))
+        tables[level] = table
+    tables["fleets"].insert(1, "size", market.size)
+    tables["fleets"] = tables["fleets"].set_index("fleet")
+    return tables
+
+
+def link_table(market: Market, flow: Floats, link_time: Floats) -> pd.DataFrame:
+    """`flow` is vehicles an hour by [car | occupied | vacant, link]."""
+    network = market.network
+    return pd.DataFrame(
+        {
+            **network.link_keys(),
+            "flow": flow.sum(axis=0) + network.background,
+            "car_flow": flow[0],
+            "occupied_flow": flow[1],
+            "vacant_flow": flow[2],
+            "time_h": link_time,
+            "free_time_h": network.free_time,
+            "capacity": network.capacity,
+        }
+    )
+
+
+def optional(values: Floats) -> Any:
+    """A column in which NaN has become a missing value."""
+    return pd.arrays.FloatingArray(np.nan_to_num(values), ~np.isfinite(values))
+
+
+def as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """A table's rows by index, in plain Python types, with `None` for what is missing."""
+    return {
+        str(name): {str(key): None if pd.isna(value) else value for key, value in row.items()}
+        for name, row in table.to_dict("index").items()
+    }

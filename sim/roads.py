@@ -1,0 +1,62 @@
+"""Joins the traffic kernel to SimPy: a taxi asks to drive, and is woken when it arrives."""
+
+import numpy as np
+import simpy
+
+from flagfall.market.arrays import Floats, Ints
+from flagfall.market.model import Market
+from flagfall.sim.traffic import CAR, JOURNEY, Journey, Traffic
+
+
+class Arrival(simpy.Event):
+    """A timeout whose delay is only known later."""
+
+    def happen_in(self, delay: float) -> None:
+        self._ok, self._value = True, None
+        self.env.schedule(self, delay=delay)
+
+
+class Roads:
+    """The kernel runs one tick ahead of SimPy, so every arrival gets its exact time."""
+
+    def __init__(self, market: Market, env: simpy.Environment, rng: np.random.Generator) -> None:
+        self.traffic = Traffic(market, rng)
+        self._env = env
+        network = market.network
+        self._zone_nodes = network.zone_nodes
+        self._node: list[int] = network.zone_nodes.tolist()
+        self._quickest = network.cheapest(network.free_time)
+        self._arrivals: dict[int, Arrival] = {}
+        self._setting_off: list[Journey] = []
+        self._tick_end = 0.0
+
+    def drive(self, taxi: int, vehicle: int, start: int, goal: int, pace: float = 1.0) -> Arrival:
+        now = self._env.now
+        arrival = self._arrivals[taxi] = Arrival(self._env)
+        self._setting_off.append((taxi, vehicle, goal, self._node[start], -1, 0.0, now, pace))
+        # Departures go to the kernel together, unless one could arrive before the tick ends.
+        if now + pace * self._quickest.item(start, goal) <= self._tick_end:
+            self.flush()
+        return arrival
+
+    def drive_cars(self, vehicle: Ints, start: Ints, goal: Ints, when: Floats) -> None:
+        cars = np.zeros(len(vehicle), JOURNEY)
+        cars["taxi"], cars["link"], cars["pace"] = CAR, -1, 1.0
+        cars["vehicle"], cars["goal"], cars["clock"] = vehicle, goal, when
+        cars["node"] = self._zone_nodes[start]
+        self.traffic.enter(cars, self._tick_end)
+
+    def begin_tick(self, end: float) -> None:
+        self._tick_end = end
+        self._wake(self.traffic.advance(end))
+
+    def flush(self) -> None:
+        """Move the taxis that have set off in this tick up to its end."""
+        journeys = np.array(self._setting_off, JOURNEY)
+        self._setting_off.clear()
+        self._wake(self.traffic.enter(journeys, self._tick_end))
+
+    def _wake(self, arrivals: list[tuple[int, float]]) -> None:
+        now = self._env.now
+        for taxi, time in arrivals:
+            self._arrivals.pop(taxi).happen_in(max(time - now, 0.0))

@@ -1,0 +1,91 @@
+"""How drivers learn their routes.
+
+Sending everyone down today's shortest path makes traffic swing from one road to another. So
+for each vehicle kind and destination, drivers keep the shares in which they take the links
+out of each node, and move a little of each toward the best link when it would save time.
+"""
+
+import numpy as np
+
+from flagfall.market.arrays import Floats, Ints, kernel
+from flagfall.market.model import Market, Skims
+from flagfall.market.paths import Graph, graph_of, shortest_tree
+
+# At each review, this part of the drivers whose moving would cancel the saving do move.
+EAGERNESS = 0.3
+MOST_MOVING = 0.25
+
+
+class Routes:
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        network = market.network
+        self.graph, self._backward = graph_of(network), graph_of(network, backward=True)
+        # By [vehicle, destination zone, place in `graph.links`].
+        self.shares = np.zeros((len(market.vehicles), network.zones, network.links), np.float32)
+
+    def review(self, link_time: Floats) -> Skims:
+        """Adjust the shares to these link times. Returns what each best route now costs."""
+        market, network = self._market, self._market.network
+        # The hours that a link's time would rise by, if its flow doubled at the present slope.
+        strain = network.b * (link_time - network.free_time)
+        cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
+        for vehicle, link_cost in enumerate(market.vehicles.link_costs(link_time)):
+            _review(
+                self.graph,
+                self._backward,
+                network.zone_nodes,
+                link_cost,
+                link_time,
+                strain * market.vehicles.per_hour[vehicle],
+                self.shares[vehicle],
+                cost[vehicle],
+                time[vehicle],
+            )
+        return market.skims(cost, time)
+
+
+@kernel
+def _review(
+    graph: Graph,
+    backward: Graph,
+    zone_nodes: Ints,
+    link_cost: Floats,
+    link_time: Floats,
+    link_strain: Floats,
+    shares: Floats,
+    zone_cost: Floats,
+    zone_time: Floats,
+) -> None:
+    _, heads, first, links, through = graph
+    nodes = len(through)
+    cost, time, strain = np.empty(nodes), np.empty(nodes), np.empty(nodes)
+    best, order = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    rank = np.empty(nodes, np.int64)
+    for zone, goal in enumerate(zone_nodes):
+        reached = shortest_tree(backward, link_cost, goal, cost, best, order)
+        rank[:], time[:] = nodes, 0.0
+        rank[goal], strain[goal] = 0, 0.0
+        for place in range(1, reached):
+            node = order[place]
+            time[node] = link_time[best[node]] + time[heads[best[node]]]
+            strain[node] = link_strain[best[node]] + strain[heads[best[node]]]
+            staying, best_index = 0.0, 0
+            for index in range(first[node], first[node + 1]):
+                link = links[index]
+                head = heads[link]
+                if link == best[node]:
+                    best_index = index
+                elif shares[zone, index] > 0.0:
+                    # Only links toward nodes that are nearer the goal are kept, so no route loops.
+                    if rank[head] > place or shares[zone, index] < 1e-4:
+                        shares[zone, index] = 0.0
+                        continue
+                    saving = link_cost[link] + cost[head] - cost[node]
+                    response = link_strain[link] + strain[head] + strain[node] + 1e-12
+                    shares[zone, index] *= 1.0 - min(EAGERNESS * saving / response, MOST_MOVING)
+                    staying += shares[zone, index]
+            shares[zone, best_index] = 1.0 - staying
+            rank[node] = place
+        for origin, node in enumerate(zone_nodes):
+            zone_cost[origin, zone], zone_time[origin, zone] = cost[node], time[node]

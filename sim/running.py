@@ -1,0 +1,123 @@
+"""Runs the model for some hours and records it."""
+
+import gc
+import math
+from operator import attrgetter
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from flagfall.market import accounts
+from flagfall.market.arrays import Floats
+from flagfall.market.metrics import Activity
+from flagfall.market.model import Market
+from flagfall.sim.model import TaxiModel, taxi_counts
+from flagfall.sim.record import TICKS_PER_HOUR, Record
+
+MOST_INTERVALS = 240  # Keeps a record's size flat however long the run is.
+
+
+def run_once(market: Market, hours: float, seed: int, replication: int) -> Record:
+    """Each (seed, replication) has its own independent stream, wherever it runs."""
+    model = TaxiModel(market, np.random.SeedSequence(seed, spawn_key=(replication,)))
+    recorder = Recorder(model)
+    ticks = math.ceil(hours * TICKS_PER_HOUR - 1e-9)
+    interval = _interval(ticks)
+    collecting = gc.isenabled()
+    gc.disable()  # A run makes no cycles, and sweeping its agents would take a third of its time.
+    try:
+        with threadpool_limits(1):
+            for tick in range(1, ticks + 1):
+                model.step()
+                recorder.add_tick()
+                if tick % interval == 0 or tick == ticks:
+                    recorder.end_interval()
+        return recorder.finish()
+    finally:
+        model.release()
+        if collecting:
+            gc.enable()
+
+
+def _interval(ticks: int) -> int:
+    """Minutes per interval: a round number, so that a warm-up given in hours ends on one."""
+    least = math.ceil(ticks / MOST_INTERVALS)
+    return next((size for size in (1, 2, 3, 5, 10, 15, 30) if size >= least), 60 * -(-least // 60))
+
+
+class Recorder:
+    """Waits come from timestamps; occupancy and queues from a head count at each tick's end."""
+
+    def __init__(self, model: TaxiModel) -> None:
+        self._model, self._market = model, model.market
+        self._taxis = np.array(taxi_counts(model.market), dtype=float)
+        self._sums: dict[str, Floats] = {}  # Over the ticks of this interval.
+        self._running: dict[str, Floats] = {}  # The model's running totals as it began.
+        self._intervals: list[dict[str, Floats]] = []
+        self._ends: list[float] = []
+
+    def add_tick(self) -> None:
+        model, traffic, hours = self._model, self._model.roads.traffic, 1 / TICKS_PER_HOUR
+        nothing = np.zeros(len(self._taxis))
+        tick = {
+            "idle": model.idle * hours,
+            "waiting": model.waiting * hours,
+            "occupied": (model.pickups - model.per_pool(attrgetter("dropoffs"))) * hours,
+            "heading": np.array(model.heading) * hours,
+            "entries": traffic.entries,
+            "link_hours": traffic.entries.sum(axis=0) * traffic.link_time,
+            "metered": accounts.fares(
+                self._market, traffic.entries, traffic.link_time, nothing, nothing
+            ),
+        }
+        self._sums = {key: self._sums.get(key, 0.0) + value for key, value in tick.items()}
+
+    def end_interval(self) -> None:
+        model, market = self._model, self._market
+        running = {
+            "rides": model.pickups,
+            "waited": model.per_pool(attrgetter("waited")),
+            "searched": model.per_pool(attrgetter("searched")),
+            "intrazonal": np.array(model.intrazonal_hours),
+            "trips_by_mode": model.trips_by_mode.copy(),
+        }
+        sums = self._sums | {
+            key: value - self._running.get(key, 0.0) for key, value in running.items()
+        }
+        end = model.ticks / TICKS_PER_HOUR
+        hours = end - (self._ends[-1] if self._ends else 0.0)
+        entries, rides = sums["entries"], market.by_fleet(sums["rides"]).sum(axis=1)
+        off_road = accounts.fares(
+            market, np.zeros_like(entries), market.network.free_time, rides, sums["intrazonal"]
+        )
+        sums["fares"] = sums["metered"] + off_road
+        sums["costs"] = accounts.owner_costs(market, entries, self._taxis * hours)
+        sums["vacant_km"] = accounts.vacant_km(market, entries)
+        sums["entries"] = market.vehicles.by_use(entries)
+        self._intervals.append(sums)
+        self._ends.append(end)
+        self._sums, self._running = {}, running
+
+    def finish(self) -> Record:
+        model, now = self._model, self._model.env.now
+
+        def stacked(key: str) -> Floats:
+            return np.array([sums[key] for sums in self._intervals])
+
+        return Record(
+            ends=np.array(self._ends),
+            activity=[
+                Activity(hours, *(sums[key] for key in Activity._fields[1:]))
+                for hours, sums in zip(np.diff([0, *self._ends]), self._intervals, strict=True)
+            ],
+            waiting=stacked("waiting"),
+            entries=stacked("entries"),
+            link_hours=stacked("link_hours"),
+            trips_by_mode=stacked("trips_by_mode"),
+            requests=model.per_pool(attrgetter("requests")),
+            completed=model.per_pool(attrgetter("dropoffs")),
+            still_waiting=model.waiting,
+            longest_wait=model.per_pool(
+                lambda pool: now - min((each.requested_at for each in pool.customers), default=now)
+            ),
+        )

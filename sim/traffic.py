@@ -1,0 +1,133 @@
+"""Moves every car and taxi along the links, and measures the congestion that they cause.
+
+A vehicle on the road is a row of an array. Link times are constant within a tick, and a
+vehicle's progress along a link follows the link's time as it changes.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flagfall.market.arrays import Floats, Ints, kernel
+from flagfall.market.model import Market
+from flagfall.market.paths import Graph
+from flagfall.sim.routing import Routes
+
+FLOW_MEMORY = 0.25  # Hours over which a link's entry flow is smoothed.
+CAR = -1  # In place of a taxi's number.
+
+JOURNEY = np.dtype(
+    [
+        ("taxi", np.int32),
+        ("vehicle", np.int32),
+        ("goal", np.int32),  # A zone.
+        ("node", np.int32),  # The next node that it reaches.
+        ("link", np.int32),  # -1 before the first.
+        ("left", np.float64),  # The share of the link still to drive.
+        ("clock", np.float64),  # The time that it has been moved up to.
+        ("pace", np.float64),  # Its time on a link over the link's mean time.
+    ]
+)
+Journeys = NDArray[np.void]
+Journey = tuple[int, int, int, int, int, float, float, float]
+
+
+class Traffic:
+    def __init__(self, market: Market, rng: np.random.Generator) -> None:
+        network = self._network = market.network
+        self._rng = rng
+        self.routes = Routes(market)
+        self.flow = np.zeros(network.links)  # Smoothed vehicles an hour; the roads start empty.
+        self.link_time = network.link_times(self.flow)
+        self.entries = np.zeros((len(market.vehicles), network.links))  # In this tick.
+        self._journeys: Journeys = np.empty(1024, JOURNEY)
+        self._count = 0
+
+    @property
+    def journeys(self) -> Journeys:
+        """The vehicles on the road."""
+        return self._journeys[: self._count]
+
+    def advance(self, until: float) -> list[tuple[int, float]]:
+        """Move everyone. Returns the taxis that arrive by `until`, and when they do."""
+        self._count, arrivals = self._drive(self.journeys, until)
+        return arrivals
+
+    def enter(self, journeys: Journeys, until: float) -> list[tuple[int, float]]:
+        """Put vehicles on the road, and move them alone."""
+        count, arrivals = self._drive(journeys, until)
+        end = self._count + count
+        if end > len(self._journeys):
+            self._journeys = np.resize(self._journeys, 2 * end)
+        self._journeys[self._count : end] = journeys[:count]
+        self._count = end
+        return arrivals
+
+    def end_tick(self, hours: float) -> None:
+        weight = -np.expm1(-hours / FLOW_MEMORY)
+        self.flow += weight * (self.entries.sum(axis=0) / hours - self.flow)
+        self.link_time = self._network.link_times(self.flow)
+        self.entries[:] = 0.0
+
+    def _drive(self, journeys: Journeys, until: float) -> tuple[int, list[tuple[int, float]]]:
+        count, taxis, times = _drive(
+            self.routes.graph,
+            self._network.zone_nodes,
+            self.routes.shares,
+            self.link_time,
+            self.entries,
+            journeys,
+            until,
+            int(self._rng.integers(1, 2**63)),
+        )
+        return count, list(zip(taxis.tolist(), times.tolist(), strict=True))
+
+
+@kernel
+def _drive(
+    graph: Graph,
+    zone_nodes: Ints,
+    shares: NDArray[np.float32],
+    link_time: Floats,
+    entries: Floats,
+    journeys: Journeys,
+    until: float,
+    seed: int,
+) -> tuple[int, Ints, Floats]:
+    """Drive each journey up to `until`, and pack those still on the road to the front."""
+    _, heads, first, links, _ = graph
+    taxis, times = np.empty(len(journeys), np.int64), np.empty(len(journeys))
+    driving, arrived = 0, 0
+    # Xorshift: handing NumPy's generator to a kernel costs more than a short drive does.
+    state = np.uint64(seed)
+    for index in range(len(journeys)):
+        trip = journeys[index]
+        while True:
+            if trip["link"] >= 0:
+                whole = link_time[trip["link"]] * trip["pace"]
+                if trip["clock"] + trip["left"] * whole > until:
+                    trip["left"] -= max(until - trip["clock"], 0.0) / max(whole, 1e-300)
+                    trip["clock"] = until
+                    journeys[driving] = trip
+                    driving += 1
+                    break
+                trip["clock"] += trip["left"] * whole
+            node = trip["node"]
+            if node == zone_nodes[trip["goal"]]:
+                if trip["taxi"] != CAR:
+                    taxis[arrived], times[arrived] = trip["taxi"], trip["clock"]
+                    arrived += 1
+                break
+            state ^= state << np.uint64(13)
+            state ^= state >> np.uint64(7)
+            state ^= state << np.uint64(17)
+            draw = (state >> np.uint64(11)) / 2.0**53
+            for place in range(first[node], first[node + 1]):
+                share = shares[trip["vehicle"], trip["goal"], place]
+                if share > 0.0:
+                    trip["link"] = links[place]
+                    draw -= share
+                    if draw < 0.0:
+                        break
+            trip["node"], trip["left"] = heads[trip["link"]], 1.0
+            entries[trip["vehicle"], trip["link"]] += 1.0
+    return driving, taxis[:arrived], times[:arrived]

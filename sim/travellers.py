@@ -1,0 +1,52 @@
+"""Travellers arrive as a Poisson stream and choose a mode, a tick's worth at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flagfall.market.arrays import Floats, Ints
+from flagfall.market.choice import Options
+from flagfall.market.model import Market, Skims, Trips
+from flagfall.sim.beliefs import MEMORY
+
+
+class Departures(NamedTuple):
+    """Travellers in order of time. `mode` is an offer's number, `Travellers.car` or `.transit`."""
+
+    trips: Trips
+    time: Floats
+    mode: Ints
+
+
+class Travellers:
+    def __init__(self, market: Market, rng: np.random.Generator) -> None:
+        self._market, self._rng = market, rng
+        self._cumulative = market.trips.rate.cumsum()
+        self.car = len(market.offers.fleet)
+        self.transit = self.car + 1
+        # Smoothed transit riders an hour by [origin, destination], which is what crowds a bus.
+        self._riders = np.zeros((market.network.zones,) * 2)
+
+    def depart(self, start: float, end: float, skims: Skims, wait: Floats) -> Departures:
+        """Everyone who sets out from `start` to `end`, given the waits that they expect."""
+        market, rng, total = self._market, self._rng, self._cumulative[-1]
+        count = rng.poisson(total * (end - start))
+        trips = market.trips.take(self._cumulative.searchsorted(rng.random(count) * total))
+        time, draws = np.sort(rng.uniform(start, end, count)), rng.random((2, count))
+        shares = Options(market, trips, skims).shares(
+            wait[:, trips.origin], self._riders[trips.origin, trips.destination]
+        )
+        cumulative = np.vstack(shares[:3]).cumsum(axis=0)
+        mode = (cumulative <= draws[0] * cumulative[-1]).sum(axis=0)
+        # With elastic demand a would-be trip is made `cumulative[-1]` times on average.
+        made = np.repeat(np.arange(count), (cumulative[-1].round(12) + draws[1]).astype(int))
+        departures = Departures(trips.take(made), time[made], mode[made])
+        if market.transit is not None:
+            self._count_riders(departures, start, end)
+        return departures
+
+    def _count_riders(self, departures: Departures, start: float, end: float) -> None:
+        memory = min(end, MEMORY)
+        riders = departures.trips.take(departures.mode == self.transit)
+        self._riders *= 1 - (end - start) / memory
+        np.add.at(self._riders, (riders.origin, riders.destination), 1 / memory)
