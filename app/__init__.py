@@ -1,0 +1,71 @@
+"""Solve a taxi market's equilibrium, simulate it, and test whether the two agree.
+
+What `__all__` names is the public interface. Each name is imported when first used, so that
+the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from flagfall.api import assign, load, simulate, solve, validate
+    from flagfall.equilibrium.plain import UserEquilibrium
+    from flagfall.equilibrium.result import Equilibrium
+    from flagfall.folders import SavedRun, open_run
+    from flagfall.market.errors import (
+        FlagfallError,
+        FleetTooSmall,
+        InputError,
+        NoEquilibrium,
+        NotConverged,
+    )
+    from flagfall.market.model import Market
+    from flagfall.validation.comparison import Validation
+    from flagfall.validation.simulation import Simulation
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Equilibrium",
+    "FlagfallError",
+    "FleetTooSmall",
+    "InputError",
+    "Market",
+    "NoEquilibrium",
+    "NotConverged",
+    "SavedRun",
+    "Simulation",
+    "UserEquilibrium",
+    "Validation",
+    "assign",
+    "load",
+    "open_run",
+    "simulate",
+    "solve",
+    "validate",
+]
+
+# Lightest first.
+_HOMES = (
+    "api",
+    "market.errors",
+    "folders",
+    "market.model",
+    "equilibrium.plain",
+    "equilibrium.result",
+    "validation.simulation",
+    "validation.comparison",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            module = import_module(f"flagfall.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'flagfall' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -113,7 +113,9 @@ class Balance:
             d_hours += np.einsum("qmj,qj->qm", d_rides, mean_drive)
             d_arrivals = by_dropoffs @ d_rides.transpose(0, 2, 1)
             d_arrivals += by_search * (gain * d_search)[:, None]
-            block = (d_arrivals - (HOURS_WEIGHT * d_hours / self.size[:, None])[:, None])[offer_fleet]
+            block = (d_arrivals - (HOURS_WEIGHT * d_hours / self.size[:, None])[:, None])[
+                offer_fleet
+            ]
             own = np.arange(len(zones))
             block[:, own, own] -= (local.log_appetite - point.local.log_appetite) / step
             columns.append(block[served][:, zones])

@@ -7,7 +7,15 @@ from SciPy, and each condition from the model's own formulas.
 import numpy as np
 
 from flagfall.equilibrium.balance import LONGEST_WAIT
-from flagfall.equilibrium.state import Plan, State, choose, per_origin, per_pair, road_demand, skims_at
+from flagfall.equilibrium.state import (
+    Plan,
+    State,
+    choose,
+    per_origin,
+    per_pair,
+    road_demand,
+    skims_at,
+)
 from flagfall.market.arrays import Floats, ratio, totals
 from flagfall.market.choice import Options, service_shares, zone_shares
 from flagfall.market.model import Market, Skims

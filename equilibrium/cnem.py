@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flagfall.equilibrium.state import Travel, choose, new_assignment, road_demand, skims_at, skims_of
+from flagfall.equilibrium.state import (
+    Travel,
+    choose,
+    new_assignment,
+    road_demand,
+    skims_at,
+    skims_of,
+)
 from flagfall.market.arrays import Floats, ratio
 from flagfall.market.choice import Options
 from flagfall.market.model import Market, Skims

@@ -22,7 +22,9 @@ def generous_start(balance: Balance) -> Floats:
     pickups = per_origin(market.trips, travel.taxi, market.network.zones) + 1e-30
     search = balance.size / market.by_fleet(pickups).sum(axis=1)
     tolerable = 1 / max(max(k.mode_dispersion * k.value_of_waiting for k in market.classes), 1.0)
-    idle = np.maximum(pickups * search[market.offers.fleet, None], market.offers.friction / tolerable)
+    idle = np.maximum(
+        pickups * search[market.offers.fleet, None], market.offers.friction / tolerable
+    )
     return np.where(wanted, np.log(idle), -np.inf)
 
 
@@ -49,6 +51,8 @@ def solve_idle(balance: Balance, log_idle: Floats, tolerance: float) -> Point:
         log_idle, indices = point.log_idle.copy(), [index for _, index in chosen]
         log_idle.flat[indices] = restart.flat[indices]
         point = _settle(balance, log_idle, tolerance)
+    if market.captive.any() and np.abs(point.error).max() > tolerance:
+        raise Shortage
     return point
 
 
@@ -69,31 +73,26 @@ def _settle(balance: Balance, log_idle: Floats, tolerance: float) -> Point:
         # Past its peak, a zone draws fewer taxis the fewer it has.
         sliding = np.zeros_like(served)
         sliding[served] = jacobian.diagonal() > 0
-        sliding |= served & (log_idle < floor)
+        starved = served & (log_idle <= floor) & (point.error < 0)
         best, restart = _scan(balance, point, sliding)
         lifted = sliding & (best > 0) & (lifts < 2)
         lifts += lifted
         log_idle[lifted] = restart[lifted]
-        failing = sliding & ~lifted & (point.error < -tolerance)
-        _close(balance, log_idle, failing, best)
-        if (log_idle[np.isfinite(log_idle)] < floor[np.isfinite(log_idle)]).any():
-            raise Shortage
+        _close(balance, log_idle, (sliding | starved) & ~lifted & (point.error < -tolerance), best)
 
         if np.array_equal(log_idle, point.log_idle):
-            error = point.error[served]
-            if np.abs(error).max() <= tolerance:
-                return point
-            step = np.zeros_like(log_idle)
-            step[served] = _step(jacobian, error, reach)
-            log_idle += step
+            # A starved zone that is still open has captive customers; it stays at the floor.
+            free = served & ~starved
+            if np.abs(point.error[free]).max(initial=0.0) <= tolerance:
+                break
+            step, among = np.zeros_like(log_idle), free[served]
+            step[free] = _step(jacobian[np.ix_(among, among)], point.error[free], reach)
+            log_idle[free] = np.maximum(log_idle + step, floor)[free]
             # Turning back means that the last step overshot.
             turned = np.vdot(step, last_step) < -0.5 * np.vdot(last_step, last_step)
             reach = reach / 2 if turned else min(reach * 1.3, LONGEST_STEP)
             last_step = step
         point = balance.at(log_idle)
-    # Where offers share customers who must ride, a shortage creeps on too slowly to hit the floor.
-    if balance.market.captive.any():
-        raise Shortage
     return point
 
 
@@ -125,7 +124,9 @@ def _close(balance: Balance, log_idle: Floats, failing: Flags, best: Floats) -> 
     for offer, zone in np.argwhere(failing)[np.argsort(best[failing])]:
         served = np.isfinite(log_idle)
         served[offer, zone] = False
-        others = market.carries[fleet[served[:, zone]]][:, market.captive & (market.trips.origin == zone)]
+        others = market.carries[fleet[served[:, zone]]][
+            :, market.captive & (market.trips.origin == zone)
+        ]
         if quota and others.any(axis=0).all() and served[fleet == fleet[offer]].any():
             log_idle[offer, zone] = -np.inf
             quota -= 1

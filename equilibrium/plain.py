@@ -2,15 +2,15 @@
 
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flagfall.equilibrium.assignment import Assignment
-from flagfall.market.arrays import Floats
-from flagfall.market.errors import InputError
-from flagfall.market.network import Network
+from flagfall.market.errors import InputError, NotConverged
+from flagfall.market.formats import tntp
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,11 @@ class UserEquilibrium:
         return {"links": self.links}
 
 
-def assign_matrix(
-    network: Network, demand: Floats, gap: float, distance_weight: float, toll_weight: float
+def assign_files(
+    network_file: Path, demand_file: Path, gap: float, distance_weight: float, toll_weight: float
 ) -> UserEquilibrium:
+    network = tntp.read_network(network_file)
+    demand = tntp.read_trips(demand_file, network.zones)
     extra = distance_weight * network.length + toll_weight * network.toll
     # Load the kernels first, so that `seconds` times the solving and not the compiler.
     rehearsal = Assignment(network, extra[None])
@@ -42,8 +44,8 @@ def assign_matrix(
     if len(stranded):
         start, end = (network.zone_ids[zone] for zone in stranded[0])
         raise InputError(
-            f"zone {end} cannot be reached from zone {start}, which sends trips to it; "
-            "add a link or remove that demand"
+            f"{network_file}: zone {end} cannot be reached from zone {start}, which sends trips "
+            "to it; add a link or remove that demand"
         )
     rehearsal.solve(np.zeros_like(demand)[None], gap=-1.0, most_iterations=1)
 
@@ -54,7 +56,7 @@ def assign_matrix(
 
     flow, link_time = assignment.flow[0], assignment.link_time
     mean_delay = (link_time - network.free_time) / (network.b + 1)
-    return UserEquilibrium(
+    result = UserEquilibrium(
         converged=assignment.gap <= gap,
         objective=float(flow @ (network.free_time + mean_delay + extra)),
         relative_gap=assignment.gap,
@@ -64,3 +66,9 @@ def assign_matrix(
             {**network.link_keys(), "flow": flow, "time": link_time, "cost": link_time + extra}
         ),
     )
+    if not result.converged:
+        raise NotConverged(
+            f"the relative gap stopped at {assignment.gap:.1e}, short of {gap:g}; ask for a wider one",
+            result,
+        )
+    return result

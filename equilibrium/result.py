@@ -8,7 +8,7 @@ import pandas as pd
 
 from flagfall.equilibrium.state import Outcome, per_origin, per_pair
 from flagfall.market import accounts
-from flagfall.market.metrics import Activity, activity_tables, as_json, link_table
+from flagfall.market.metrics import Activity, activity_tables, fleets_as_json, link_table
 from flagfall.market.model import Market
 
 
@@ -42,12 +42,10 @@ class Equilibrium:
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        fleets = as_json(self.fleets)
+        fleets = fleets_as_json(self.fleets, self.services)
         for name, fleet in fleets.items():
             zones = self.zones[self.zones["fleet"] == name]
             fleet["zones_unserved"] = zones["zone"][~zones["served"]].tolist()
-            services = self.services[self.services["fleet"] == name].drop(columns="fleet")
-            fleet["services"] = as_json(services.set_index("service"))
         return {
             "scenario": self.market.name,
             "method": self.method,
@@ -116,7 +114,9 @@ def _activity(market: Market, outcome: Outcome) -> Activity:
     rides = per_origin(trips, plan.travel.taxi, zones)
     idle = rides * np.where(rides > 0, plan.search, 0.0)
     inside = np.einsum(
-        "qzz,z->q", per_pair(trips, market.by_fleet(plan.travel.taxi), zones), market.intrazonal_time
+        "qzz,z->q",
+        per_pair(trips, market.by_fleet(plan.travel.taxi), zones),
+        market.intrazonal_time,
     )
     link_time = market.network.link_times(flow.sum(axis=0))
     return Activity(

@@ -114,7 +114,9 @@ class Slne:
         drivers = self.market.fleets[fleet]
         origins, ends, vacant = self._origins[fleet], self._ends[fleet], response.vacant[fleet]
         inner, arrivals = vacant[np.ix_(ends, origins)], vacant.sum(axis=0)[origins]
-        matrix = np.block([[np.diag(arrivals), inner.T], [inner, np.diag(vacant.sum(axis=1)[ends])]])
+        matrix = np.block(
+            [[np.diag(arrivals), inner.T], [inner, np.diag(vacant.sum(axis=1)[ends])]]
+        )
         multipliers = np.linalg.inv(-drivers.search_dispersion * matrix)  # The paper's Q.
         d_search = multipliers[: len(arrivals)] / drivers.cost_per_hour
         hours = vacant * self._vacant_times(response)[fleet]

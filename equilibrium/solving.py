@@ -1,6 +1,5 @@
 """Runs a solver, and turns each way of failing into an error that says what to do."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -11,8 +10,9 @@ from flagfall.equilibrium.fast import FastSolver
 from flagfall.equilibrium.idle import Shortage
 from flagfall.equilibrium.paper import solve_as_published
 from flagfall.equilibrium.result import Equilibrium, tabulate
+from flagfall.equilibrium.shortage import solve_from_above
 from flagfall.equilibrium.state import Outcome, skims_at
-from flagfall.market.errors import FleetTooSmall, InputError, NotConverged, suggest
+from flagfall.market.errors import InputError, NotConverged, suggest
 from flagfall.market.model import Market
 
 # The published method converges only linearly, and the paper itself stops at 1%.
@@ -52,38 +52,10 @@ def _paper(market: Market, tolerance: float) -> Outcome:
 
 
 def _fast(market: Market, tolerance: float, solver: FastSolver) -> Outcome:
-    def attempt(scale: float) -> Outcome | None:
-        scaled = dataclasses.replace(market, size=market.size * scale)
-        try:
-            return solver.solve(scaled, tolerance, market.scenario.solver.max_iterations)
-        except Shortage:
-            return None
-
-    if outcome := attempt(1.0):
-        return outcome
-    # Find fleets that are large enough, then close in on the least from above.
-    short, enough = 1.0, 2.0
-    while not attempt(enough):
-        short, enough = enough, 4 * enough
-        if enough * market.size.sum() > 1e15:
-            raise FleetTooSmall(f"{market.name}: no fleet of any size can serve this demand")
-    # Congestion may have overshot on the way from a cold start; this start is warm.
-    if outcome := attempt(1.0):
-        return outcome
-    sizes = market.per_fleet("size")
-    while (enough - short) * sizes.max() > max(0.1, 1e-5 * enough * sizes.max()):
-        middle = (short + enough) / 2
-        short, enough = (short, middle) if attempt(middle) else (middle, enough)
-    smallest = {
-        name: math.ceil(size * enough) for name, size in zip(market.fleet_names, sizes, strict=True)
-    }
-    needs = ", ".join(f"fleets.{name}.size={size}" for name, size in smallest.items())
-    which = "fleet that has one is" if len(sizes) == 1 else "fleets in these proportions are"
-    raise FleetTooSmall(
-        f"{market.name}: no equilibrium, because customers with no other mode need more taxis "
-        f"than there are; the smallest {which} {needs}",
-        smallest,
-    )
+    try:
+        return solver.solve(market, tolerance, market.scenario.solver.max_iterations)
+    except Shortage:
+        return solve_from_above(market, tolerance, solver)
 
 
 def _explain(

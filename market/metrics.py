@@ -66,7 +66,10 @@ def fractions(market: Market, activity: Activity, level: str) -> dict[str, Fract
     hours = np.full(len(rides), activity.hours)
     metrics = {
         "rides_per_hour": (rides, hours),
-        "utilization": (total(activity.occupied), total(activity.occupied + activity.idle + heading)),
+        "utilization": (
+            total(activity.occupied),
+            total(activity.occupied + activity.idle + heading),
+        ),
         "customer_wait_h": (total(activity.waited), rides),
         "taxi_search_h": (total(activity.searched), rides),
         "idle_taxis": (total(activity.idle), hours),
@@ -119,3 +122,10 @@ def as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
         str(name): {str(key): None if pd.isna(value) else value for key, value in row.items()}
         for name, row in table.to_dict("index").items()
     }
+
+
+def fleets_as_json(fleets: pd.DataFrame, services: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    nested = as_json(fleets)
+    for name, rows in services.groupby("fleet"):
+        nested[str(name)]["services"] = as_json(rows.drop(columns="fleet").set_index("service"))
+    return nested

@@ -8,7 +8,7 @@ import mesa
 import numpy as np
 import simpy
 
-from flagfall.market.arrays import Floats
+from flagfall.market.arrays import Floats, totals
 from flagfall.market.model import Market
 from flagfall.sim.agents import Taxi
 from flagfall.sim.beliefs import Beliefs
@@ -22,7 +22,7 @@ TICKS_PER_ROUTE_REVIEW = 3
 
 
 class TaxiModel(mesa.Model):  # type: ignore[misc]
-    """One step is a minute. It starts cold: empty roads, and taxis spread evenly and idle."""
+    """One step is a minute. It starts cold: empty roads, and all taxis idle."""
 
     def __init__(self, market: Market, seed: np.random.SeedSequence) -> None:
         # A stream for each source of chance, so that a change to one leaves the others alone.
@@ -50,8 +50,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.trips_by_mode = np.zeros(self.travellers.transit + 1)
         self.pickups = self.waiting = self.idle = np.zeros(market.offers.friction.shape)
         for fleet, size in enumerate(taxi_counts(market)):
-            zones = np.flatnonzero(market.pickup_zones[fleet])
-            for zone in np.resize(taxis.permutation(zones), size).tolist():
+            for zone in _first_zones(market, fleet, size):
                 Taxi(self, fleet, zone)
 
     def step(self) -> None:
@@ -89,12 +88,16 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         kind, origin, destination, _ = trips.take(driving)
         self.roads.drive_cars(self.market.vehicles.car[kind], origin, destination, time[driving])
         hailing = mode < self.travellers.car
-        self.env.process(self._requests(Departures(trips.take(hailing), time[hailing], mode[hailing])))
+        self.env.process(
+            self._requests(Departures(trips.take(hailing), time[hailing], mode[hailing]))
+        )
 
     def _requests(self, departures: Departures) -> Generator[simpy.Event, None, None]:
         env = self.env
         columns = (*departures.trips[:3], departures.time, departures.mode)
-        for kind, origin, destination, time, offer in zip(*(c.tolist() for c in columns), strict=True):
+        for kind, origin, destination, time, offer in zip(
+            *(c.tolist() for c in columns), strict=True
+        ):
             yield simpy.Timeout(env, max(time - env.now, 0.0))
             self.pools[offer][origin].request(Customer(kind, destination, env.now))
 
@@ -102,6 +105,19 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
 def taxi_counts(market: Market) -> list[int]:
     """Fleet sizes in whole taxis."""
     return [max(round(size), 1) for size in market.size.tolist()]
+
+
+def _first_zones(market: Market, fleet: int, size: int) -> list[int]:
+    """Spread a fleet in step with the trips, by any mode, that it could carry from each zone.
+
+    An even spread would leave hundreds of taxis in quiet zones, which only a pickup frees.
+    """
+    trips = market.trips.take(market.carries[fleet])
+    cumulative = totals(trips.origin, trips.rate, market.network.zones).cumsum()
+    zones: list[int] = cumulative.searchsorted(
+        (np.arange(size) + 0.5) / size * cumulative[-1]
+    ).tolist()
+    return zones
 
 
 def _pace_rule(market: Market, rng: random.Random) -> Callable[[], float]:

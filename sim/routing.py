@@ -2,7 +2,8 @@
 
 Sending everyone down today's shortest path makes traffic swing from one road to another. So
 for each vehicle kind and destination, drivers keep the shares in which they take the links
-out of each node, and move a little of each toward the best link when it would save time.
+out of each node. At each review some move to the best link: more when the saving is large,
+fewer when the two routes are congested enough that moving would soon cancel it.
 """
 
 import numpy as np
@@ -11,9 +12,7 @@ from flagfall.market.arrays import Floats, Ints, kernel
 from flagfall.market.model import Market, Skims
 from flagfall.market.paths import Graph, graph_of, shortest_tree
 
-# At each review, this part of the drivers whose moving would cancel the saving do move.
-EAGERNESS = 0.3
-MOST_MOVING = 0.25
+MOST_MOVING = 0.25  # Of a link's share, at one review.
 
 
 class Routes:
@@ -83,7 +82,7 @@ def _review(
                         continue
                     saving = link_cost[link] + cost[head] - cost[node]
                     response = link_strain[link] + strain[head] + strain[node] + 1e-12
-                    shares[zone, index] *= 1.0 - min(EAGERNESS * saving / response, MOST_MOVING)
+                    shares[zone, index] *= 1.0 - min(saving / response, MOST_MOVING)
                     staying += shares[zone, index]
             shares[zone, best_index] = 1.0 - staying
             rank[node] = place

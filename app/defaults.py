@@ -1,0 +1,7 @@
+"""Defaults that the Python functions and the command line share."""
+
+HOURS = 10.0
+SEED = 1
+REPLICATIONS = 6
+TOLERANCE = 0.05
+GAP = 1e-6

@@ -1,0 +1,126 @@
+"""Results as tables that fit an 80-column terminal."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import singledispatch
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from flagfall.equilibrium.plain import UserEquilibrium
+from flagfall.equilibrium.result import Equilibrium
+from flagfall.market.metrics import CORE_METRICS
+from flagfall.validation import wording
+from flagfall.validation.comparison import Validation
+from flagfall.validation.simulation import Simulation
+from flagfall.validation.wording import DISPLAY, number, percent
+
+_COLOURS = {"agrees": "green", "differs": "red", "inconclusive": "yellow"}
+
+
+def text(value: object, style: str = "") -> Text:
+    """Users' text, which neither Rich nor the terminal takes for a command."""
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(value)), style)
+
+
+def say(*lines: str | Text) -> None:
+    console = Console()
+    for line in lines:
+        console.print(text(line) if isinstance(line, str) else line)
+
+
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[str | Text]], left: int = 1
+) -> None:
+    """The first `left` columns hold names, and the rest figures."""
+    table = Table(box=box.SIMPLE_HEAD, padding=0, pad_edge=False, show_edge=False)
+    for index, header in enumerate(headers):
+        table.add_column(text(header), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(text(cell) if isinstance(cell, str) else cell for cell in row))
+    Console().print("", table, "")
+
+
+@singledispatch
+def show(result: object) -> None:
+    raise TypeError(f"no table for {type(result).__name__}")
+
+
+@show.register
+def _equilibrium(result: Equilibrium) -> None:
+    say(text(f"{result.market.name}: equilibrium", "bold"))
+    _print_fleets(result.fleets, result.services)
+    for fleet, zones in result.zones[~result.zones["served"]].groupby("fleet", sort=False):
+        more = " (see zones.csv for the rest)" if len(zones) > 20 else ""
+        listed = ", ".join(map(str, zones["zone"][:20]))
+        say(f"Zones too thin for {fleet} to serve ({len(zones)}): {listed}{more}.")
+    totals = {key: number(value) for key, value in result.totals.items()}
+    say(
+        "Each hour: {car_trips_per_hour} car trips, {transit_trips_per_hour} transit trips, "
+        "{vehicle_hours} vehicle-hours, {vacant_km_per_hour} vacant km, {toll_revenue_per_hour} "
+        "in tolls, consumer surplus {consumer_surplus_per_hour}.".format(**totals),
+        f"Residual {result.residual:.1e} after {result.iterations} iterations "
+        f"of the {result.method} method.",
+    )
+
+
+@show.register
+def _simulation(result: Simulation) -> None:
+    say(text(f"{result.market.name}: simulation", "bold"))
+    _print_fleets(result.fleets, result.services)
+    say(*wording.run_notes(result))
+
+
+@show.register
+def _validation(result: Validation) -> None:
+    say(text(f"{result.market.name}: equilibrium against simulation", "bold"))
+    shown = result.deciding.assign(name=result.deciding["fleet"])
+    split = result.services.groupby("fleet")["service"].transform("nunique") > 1
+    services = result.services[split]
+    shown = pd.concat([shown, services.assign(name=services["fleet"] + " " + services["service"])])
+    rows: list[list[str | Text]] = []
+    for name, metrics in shown.groupby("name", sort=False):
+        rows.append([text(name, "bold")])
+        for row in metrics.to_dict("records"):
+            display = DISPLAY[row["metric"]]
+            predicted, mean, low, high = (
+                number(row[key], display.scale)
+                for key in ("equilibrium", "simulated", "low", "high")
+            )
+            verdict = text(row["verdict"], _COLOURS[row["verdict"]])
+            gap = percent(row["difference"])
+            rows.append(
+                [f" {display.label}", predicted, mean, f" {low} - {high}", f" {gap}", verdict]
+            )
+    print_table(["", "predicted", "simulated", "95% interval", "gap", "verdict"], rows)
+    say(*wording.run_notes(result.simulation), *wording.detail_notes(result), "")
+    verdict = text(f"Verdict: {result.verdict}. ", f"bold {_COLOURS[result.verdict]}")
+    say(Text.assemble(verdict, text(wording.answer(result))))
+
+
+@show.register
+def _assignment(result: UserEquilibrium) -> None:
+    say(
+        f"Objective (Beckmann): {result.objective:,.6f}",
+        f"Relative gap {result.relative_gap:.1e} after {result.iterations} iterations, "
+        f"in {result.seconds:.3f} s.",
+    )
+
+
+def _print_fleets(fleets: pd.DataFrame, services: pd.DataFrame) -> None:
+    metrics = (*CORE_METRICS, "profit_per_hour")
+
+    def cells(row: "pd.Series[float]") -> list[str]:
+        return [number(row.get(metric), DISPLAY[metric].scale) for metric in metrics]
+
+    rows = []
+    for name, fleet in fleets.iterrows():
+        rows.append([str(name), f"{fleet['size']:,.0f}", *cells(fleet)])
+        own = services[services["fleet"] == name]
+        if len(own) > 1:
+            rows += [[f" {each['service']}", "", *cells(each)] for _, each in own.iterrows()]
+    headers = [f"  {DISPLAY[metric].name}\n{DISPLAY[metric].unit}" for metric in metrics]
+    print_table(["fleet", " taxis", *headers], rows)

@@ -1,0 +1,184 @@
+"""The equilibrium beside the simulation, metric by metric, with a verdict on each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flagfall.equilibrium.result import Equilibrium
+from flagfall.equilibrium.solving import solve_market
+from flagfall.market.arrays import Floats, ratio
+from flagfall.market.metrics import CORE_METRICS, LEVELS, as_json, fractions, optional, row_keys
+from flagfall.market.model import Market
+from flagfall.sim.record import Record
+from flagfall.validation import statistics
+from flagfall.validation.parallel import Progress
+from flagfall.validation.settings import Settings, require_simulable
+from flagfall.validation.simulation import Simulation, replicate, summarize
+from flagfall.validation.statistics import CONFIDENCE, Estimate, Verdict
+
+WAIT_FLOOR = 3 / 3600  # Hours. No planner would act on a smaller difference in a wait.
+FEW_IDLE_TAXIS = 50
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """The result of `flagfall.validate`. Each table has one row for each place and metric."""
+
+    verdict: Verdict
+    tolerance: float
+    equilibrium: Equilibrium
+    simulation: Simulation
+    fleets: pd.DataFrame
+    services: pd.DataFrame
+    zones: pd.DataFrame
+    zone_services: pd.DataFrame
+    links: pd.DataFrame
+
+    @property
+    def market(self) -> Market:
+        return self.equilibrium.market
+
+    @property
+    def settled(self) -> bool:
+        return self.simulation.settled
+
+    @property
+    def deciding(self) -> pd.DataFrame:
+        """The rows of `fleets` that make the overall verdict."""
+        return self.fleets[self.fleets["metric"].isin(CORE_METRICS)]
+
+    @property
+    def replications_needed(self) -> int | None:
+        """The replications likely to settle an inconclusive verdict, if more of them can."""
+        needed = self.deciding.query("verdict == 'inconclusive'")["replications_needed"]
+        if self.verdict != "inconclusive" or not self.settled or needed.isna().any():
+            return None
+        return int(needed.max())
+
+    def __repr__(self) -> str:
+        return f"<Validation of {self.market.name!r}: {self.verdict}>\n{self.deciding}"
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+
+        def by_metric(rows: pd.DataFrame) -> dict[str, Any]:
+            keys = ["fleet", "service"]
+            return as_json(rows.set_index("metric").drop(columns=keys, errors="ignore"))
+
+        fleets = {name: by_metric(rows) for name, rows in self.fleets.groupby("fleet", sort=False)}
+        for (name, service), rows in self.services.groupby(["fleet", "service"], sort=False):
+            fleets[name].setdefault("services", {})[service] = by_metric(rows)
+        return {
+            "verdict": self.verdict,
+            "tolerance": self.tolerance,
+            "confidence": CONFIDENCE,
+            "replications_needed": self.replications_needed,
+            **self.simulation.run_summary(),
+            "residual": self.equilibrium.residual,
+            "zone_verdicts": count_verdicts(self.zones),
+            "link_verdicts": count_verdicts(self.links),
+            "fleets": fleets,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in (*LEVELS, "links")} | {
+            "series": self.simulation.series,
+            "replications": self.simulation.replications,
+            "convergence": self.equilibrium.history,
+        }
+
+
+def count_verdicts(table: pd.DataFrame) -> dict[str, int]:
+    return {v: int((table["verdict"] == v).sum()) for v in ("agrees", "differs", "inconclusive")}
+
+
+def validate_market(
+    market: Market,
+    settings: Settings,
+    tolerance: float,
+    workers: int | None,
+    progress: Progress | None,
+) -> Validation:
+    require_simulable(market)
+    equilibrium = solve_market(market)  # First, as it is quick and may refuse.
+    return compare(equilibrium, settings, replicate(market, settings, workers, progress), tolerance)
+
+
+def compare(
+    equilibrium: Equilibrium, settings: Settings, records: list[Record], tolerance: float
+) -> Validation:
+    market = equilibrium.market
+    simulation, first = summarize(market, settings, records, tolerance)
+    measured = [record.since(first) for record in records]
+    judge = _Judge(tolerance, len(records), measured[0].hours, simulation.settled)
+
+    tables = {}
+    for level in LEVELS:
+        predicted = getattr(equilibrium, level)
+        totals = [fractions(market, activity, level) for activity in measured]
+        keys, parts = row_keys(market, level), []
+        for metric in (*CORE_METRICS, "profit_per_hour") if level == "fleets" else CORE_METRICS:
+            top, bottom = np.array([each[metric] for each in totals]).transpose(1, 0, 2)
+            values = predicted[metric].to_numpy(float, na_value=np.nan)
+            part = keys.join(judge(metric, values, statistics.estimate(top, bottom)))
+            if "zone" in keys:
+                part["few_idle_taxis"] = predicted["idle_taxis"].to_numpy(float) < FEW_IDLE_TAXIS
+            parts.append(part)
+        tables[level] = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+    counts = np.array([record.entries[first:].sum(axis=(0, 1)) for record in records])
+    hours = np.full(counts.shape, measured[0].hours)
+    flows = statistics.estimate(counts + market.network.background * hours, hours)
+    links = judge("flow", equilibrium.links["flow"].to_numpy(), flows)
+
+    fleets = tables["fleets"]
+    verdicts = set(fleets["verdict"][fleets["metric"].isin(CORE_METRICS)])
+    overall: Verdict = "agrees" if verdicts == {"agrees"} else "inconclusive"
+    return Validation(
+        verdict="differs" if "differs" in verdicts else overall,
+        tolerance=tolerance,
+        equilibrium=equilibrium,
+        simulation=simulation,
+        links=pd.DataFrame(market.network.link_keys()).join(links),
+        **tables,
+    )
+
+
+@dataclass(frozen=True)
+class _Judge:
+    tolerance: float
+    replications: int
+    hours: float  # Measured in each replication.
+    settled: bool
+
+    def __call__(self, metric: str, predicted: Floats, simulated: Estimate) -> pd.DataFrame:
+        mean, low, high, spread = simulated
+        margin = self.tolerance * np.abs(predicted)
+        if metric in ("customer_wait_h", "taxi_search_h"):
+            margin = np.maximum(margin, WAIT_FLOOR)
+        if metric != "profit_per_hour":
+            low = np.maximum(low, 0.0)
+        if metric in ("rides_per_hour", "flow"):
+            # Counting none has no spread, yet does not rule out a rare event: use Poisson's bound.
+            rare = -np.log(1 - CONFIDENCE) / (self.replications * self.hours)
+            high = np.where((mean == 0) & (predicted > 0), rare, high)
+        verdicts = np.array(list(map(statistics.verdict, predicted, low, high, margin)), object)
+        needed = statistics.replications_needed(mean - predicted, spread, margin, self.replications)
+        needed[(verdicts != "inconclusive") | ~(spread > 0)] = np.nan
+        if not self.settled:
+            verdicts[verdicts == "agrees"] = "inconclusive"
+        return pd.DataFrame(
+            {
+                "metric": metric,
+                "equilibrium": optional(predicted),
+                "simulated": optional(mean),
+                "low": optional(low),
+                "high": optional(high),
+                "difference": optional(ratio(mean - predicted, np.abs(predicted))),
+                "margin": optional(margin),
+                "verdict": verdicts,
+                "replications_needed": optional(needed).astype("Int64"),
+            }
+        )

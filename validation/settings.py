@@ -1,0 +1,57 @@
+"""How a market is to be simulated, checked before any work starts."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+from flagfall.market.errors import InputError
+from flagfall.market.model import Market
+
+MOST_HOURS = 10_000
+MOST_REPLICATIONS = 10_000
+MOST_TAXIS = 2_000_000
+MOST_TRIPS_PER_HOUR = 50_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    hours: float
+    warm_up: float | None  # None to detect it.
+    seed: int
+    replications: int
+
+    def __post_init__(self) -> None:
+        if not 0 < self.hours <= MOST_HOURS:
+            raise InputError(f"hours: must be above 0 and at most {MOST_HOURS}, not {self.hours:g}")
+        if self.warm_up is not None and not 0 <= self.warm_up < self.hours:
+            raise InputError(
+                f"warm-up: must be at least 0 and below the {self.hours:g} hours simulated, "
+                f"not {self.warm_up:g}"
+            )
+        require_whole("seed", self.seed, 0)
+        require_whole("replications", self.replications, 1, MOST_REPLICATIONS)
+
+
+def require_whole(name: str, value: int | None, least: int, most: float = math.inf) -> None:
+    if value is not None and not (isinstance(value, Integral) and least <= value <= most):
+        upper = f" and at most {most}" if most < math.inf else ""
+        raise InputError(f"{name}: must be a whole number, at least {least}{upper}, not {value}")
+
+
+def require_comparable(settings: Settings, tolerance: float) -> None:
+    if not 0 < tolerance < 1:
+        raise InputError(f"tolerance: must be a share such as 0.05 for 5%, not {tolerance:g}")
+    if settings.replications < 2:
+        raise InputError("replications: a confidence interval needs at least 2")
+
+
+def require_simulable(market: Market) -> None:
+    for count, most, what in (
+        (market.size.sum(), MOST_TAXIS, "taxis"),
+        (market.trips.rate.sum(), MOST_TRIPS_PER_HOUR, "trips an hour"),
+    ):
+        if count > most:
+            raise InputError(
+                f"{market.name}: {count:,.0f} {what} is over the simulator's limit of {most:,}; "
+                "lower market_size"
+            )

@@ -1,0 +1,198 @@
+"""Replicated simulations, and their steady-state means as tables."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flagfall.market.arrays import Floats, ratio
+from flagfall.market.metrics import (
+    CORE_METRICS,
+    Activity,
+    activity_tables,
+    fleets_as_json,
+    fractions,
+    link_table,
+    optional,
+)
+from flagfall.market.model import Market
+from flagfall.sim.record import Record, add_up
+from flagfall.sim.running import run_once
+from flagfall.validation.parallel import Progress, run_all
+from flagfall.validation.settings import Settings, require_simulable, require_whole
+from flagfall.validation.warm_up import BATCH, TREND_BATCHES, drift, mser5
+
+# Head counts and rides exist in every interval, and by Little's law they pin the waits down.
+WATCHED = {
+    "rides_per_hour": "rides",
+    "utilization": "utilization",
+    "idle_taxis": "idle taxis",
+    "waiting_customers": "waiting customers",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """The result of `flagfall.simulate`. docs/results.md describes the tables."""
+
+    market: Market
+    settings: Settings
+    warm_up: float  # Hours dropped.
+    unsettled: list[str]  # Why the run is not steady after the warm-up; empty if it is.
+    rides: int  # Completed in all replications, warm-up too.
+    totals: dict[str, float]
+    fleets: pd.DataFrame
+    services: pd.DataFrame
+    zones: pd.DataFrame
+    zone_services: pd.DataFrame
+    links: pd.DataFrame
+    series: pd.DataFrame
+    replications: pd.DataFrame
+
+    @property
+    def settled(self) -> bool:
+        return not self.unsettled
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.market.name!r}, {self.rides:,} rides>\n{self.fleets}"
+
+    def run_summary(self) -> dict[str, Any]:
+        return {
+            "scenario": self.market.name,
+            "hours": self.settings.hours,
+            "seed": self.settings.seed,
+            "replications": self.settings.replications,
+            "warm_up_h": self.warm_up,
+            "settled": self.settled,
+            "unsettled": self.unsettled,
+            "rides": self.rides,
+            "waiting_at_end": float(self.fleets["waiting_at_end"].sum()),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        fleets = fleets_as_json(self.fleets, self.services)
+        return {**self.run_summary(), **self.totals, "fleets": fleets}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = ("services", "zones", "zone_services", "links", "series", "replications")
+        return {"fleets": self.fleets.reset_index()} | {name: getattr(self, name) for name in names}
+
+
+def replicate(
+    market: Market, settings: Settings, workers: int | None, progress: Progress | None
+) -> list[Record]:
+    require_whole("workers", workers, 1)
+    require_simulable(market)
+    jobs = [(market, settings.hours, settings.seed, each) for each in range(settings.replications)]
+    return run_all(run_once, jobs, workers, progress)
+
+
+def summarize(
+    market: Market, settings: Settings, records: list[Record], tolerance: float
+) -> tuple[Simulation, int]:
+    """Also returns the first interval after the warm-up.
+
+    A drift of less than `tolerance` over the measured hours counts as steady.
+    """
+    starts, ends = records[0].starts, records[0].ends
+    by_time = [time_series(market, record) for record in records]
+    tops, bottoms = (
+        {name: np.array([series[name][part] for series in by_time]) for name in by_time[0]}
+        for part in (0, 1)
+    )
+    watched = {name: ratio(tops[name], bottoms[name], 0.0) for name in WATCHED}
+    if settings.warm_up is None:
+        first = max(mser5(line) for each in watched.values() for line in each.mean(axis=0).T)
+    else:
+        first = min(int(starts.searchsorted(settings.warm_up - 1e-9)), len(starts) - 1)
+
+    measured = [record.since(first) for record in records]
+    pooled = add_up(measured)
+    tables = activity_tables(market, pooled)
+    replications = _by_replication(market, records, measured)
+    by_fleet = replications.groupby("fleet", sort=False)
+    tables["fleets"]["waiting_at_end"] = by_fleet["waiting_at_end"].mean()
+    tables["fleets"]["longest_wait_at_end_h"] = by_fleet["longest_wait_at_end_h"].max()
+
+    def per_hour(key: str) -> Floats:
+        total: Floats = sum(getattr(record, key)[first:].sum(axis=0) for record in records)
+        return total / pooled.hours
+
+    flow, link_hours, modes = per_hour("entries"), per_hour("link_hours"), per_hour("trips_by_mode")
+    driven = flow.sum(axis=0)
+    link_time = np.where(driven > 0, ratio(link_hours, driven), market.network.link_times(driven))
+    series = pd.DataFrame(
+        {"hour": np.repeat(ends, len(market.fleets)), "fleet": market.fleet_names * len(ends)}
+        | {
+            name: optional(ratio(tops[name].sum(axis=0), bottoms[name].sum(axis=0)).ravel())
+            for name in tops
+        }
+    )
+    simulation = Simulation(
+        market=market,
+        settings=dataclasses.replace(settings, hours=float(ends[-1])),
+        warm_up=float(starts[first]),
+        unsettled=_unsettled(market, watched, first, tolerance),
+        rides=int(replications["completed"].sum()),
+        totals={
+            "vehicle_hours": float((driven + market.network.background) @ link_time),
+            "car_trips_per_hour": float(modes[-2]),
+            "transit_trips_per_hour": float(modes[-1]),
+            "taxi_trips_per_hour": float(pooled.rides.sum() / pooled.hours),
+        },
+        links=link_table(market, flow, link_time),
+        series=series,
+        replications=replications,
+        **tables,
+    )
+    return simulation, first
+
+
+def time_series(market: Market, record: Record) -> dict[str, tuple[Floats, Floats]]:
+    """Each fleet metric's numerator and denominator, by [interval, fleet]."""
+    rows = [fractions(market, activity, "fleets") for activity in record.activity]
+    series = {
+        name: (np.array([row[name][0] for row in rows]), np.array([row[name][1] for row in rows]))
+        for name in (*CORE_METRICS, "idle_taxis")
+    }
+    waiting = market.by_fleet(record.waiting.sum(axis=2).T).T
+    return series | {"waiting_customers": (waiting, series["idle_taxis"][1])}
+
+
+def _unsettled(
+    market: Market, watched: dict[str, Floats], first: int, tolerance: float
+) -> list[str]:
+    if watched["utilization"].shape[1] - first < BATCH * TREND_BATCHES:
+        return ["too little time follows the warm-up to tell"]
+    reasons = []
+    for index, fleet in enumerate(market.fleet_names):
+        for name, series in watched.items():
+            change = drift(series[:, first:, index])
+            if abs(change) > tolerance:
+                reasons.append(f"{WATCHED[name]} of {fleet} drifted by {change:+.0%}")
+    return reasons
+
+
+def _by_replication(
+    market: Market, records: list[Record], measured: list[Activity]
+) -> pd.DataFrame:
+    tables = []
+    for number, (record, activity) in enumerate(zip(records, measured, strict=True), start=1):
+        table = pd.DataFrame({"replication": number, "fleet": market.fleet_names})
+        for name, (top, bottom) in fractions(market, activity, "fleets").items():
+            table[name] = optional(ratio(top, bottom))
+        for name, counts in (
+            ("requests", record.requests),
+            ("completed", record.completed),
+            ("riding_at_end", record.since(0).rides - record.completed),
+            ("waiting_at_end", record.still_waiting),
+        ):
+            table[name] = market.by_fleet(counts).sum(axis=1).astype(int)
+        table["longest_wait_at_end_h"] = [
+            record.longest_wait[market.offers.fleet == fleet].max() for fleet in table.index
+        ]
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,98 @@
+"""Results in plain words and planners' units, for the terminal and for figures."""
+
+import math
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from flagfall.market.metrics import CORE_METRICS
+from flagfall.validation.comparison import FEW_IDLE_TAXIS, Validation, count_verdicts
+from flagfall.validation.simulation import Simulation
+
+
+class Display(NamedTuple):
+    name: str
+    unit: str
+    scale: float = 1.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}, {self.unit}" if self.unit else self.name
+
+
+DISPLAY = {
+    "rides_per_hour": Display("rides", "/h"),
+    "utilization": Display("utilization", "%", 100),
+    "customer_wait_h": Display("customer wait", "min", 60),
+    "taxi_search_h": Display("taxi search", "min", 60),
+    "profit_per_hour": Display("profit", "/h"),
+    "idle_taxis": Display("idle taxis", ""),
+    "waiting_customers": Display("waiting customers", ""),
+    "flow": Display("link flow", "veh/h"),
+}
+
+
+def number(value: Any, scale: float = 1.0) -> str:
+    """About three significant figures, and all the whole ones."""
+    if pd.isna(value):
+        return "-"
+    value = float(value) * scale
+    decimals = 2 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:,.{min(max(decimals, 0), 3)}f}"
+
+
+def percent(share: Any) -> str:
+    if pd.isna(share):
+        return "-"
+    return f"{share:+.1%}" if abs(share) < 10 else ">+999%" if share > 0 else "<-999%"
+
+
+def answer(validation: Validation) -> str:
+    """The overall verdict, and its reason."""
+    rows, tolerance = validation.deciding, f"{validation.tolerance * 100:g}%"
+    if validation.verdict == "agrees":
+        return f"Every fleet's rides, utilization and waits are within the {tolerance} tolerance."
+    if validation.verdict == "differs":
+        gaps = [
+            f"{DISPLAY[row['metric']].name} of {row['fleet']} ({percent(row['difference'])})"
+            for row in rows[rows["verdict"] == "differs"].to_dict("records")
+        ]
+        return f"Outside the {tolerance} tolerance: {', '.join(gaps)}."
+    if not validation.settled:
+        return "A run that has not settled cannot agree. Try more hours."
+    needed = validation.replications_needed
+    advice = f"About {needed} replications should settle it." if needed else "Try more hours."
+    return f"Some intervals cross the edge of the {tolerance} tolerance. {advice}"
+
+
+def run_notes(simulation: Simulation) -> list[str]:
+    settings, fleets = simulation.settings, simulation.fleets
+    how = "by MSER-5" if settings.warm_up is None else "as given"
+    notes = [
+        f"{settings.replications} x {settings.hours:g} h with seed {settings.seed}, "
+        f"{simulation.rides:,} rides. Warm-up: {simulation.warm_up:.3g} h, {how}.",
+        f"Still waiting at the end of a run: {fleets['waiting_at_end'].sum():,.0f} customers, "
+        f"the longest for {number(fleets['longest_wait_at_end_h'].max(), 60)} min.",
+    ]
+    if not simulation.settled:
+        notes.append(f"The run did not settle: {'; '.join(simulation.unsettled)}.")
+    return notes
+
+
+def detail_notes(validation: Validation) -> list[str]:
+    def counted(table: pd.DataFrame) -> str:
+        return "{agrees} agree, {differs} differ, {inconclusive} inconclusive".format(
+            **count_verdicts(table)
+        )
+
+    zones, links = validation.zones, validation.links
+    notes = [f"Zone metrics: {counted(zones)}."]
+    if thin := zones["few_idle_taxis"].sum() // len(CORE_METRICS):
+        notes.append(
+            f"{thin} of {len(zones) // len(CORE_METRICS)} zones (by fleet) have under "
+            f"{FEW_IDLE_TAXIS} idle taxis, outside the model's large-market assumption."
+        )
+    if links["equilibrium"].sum() > 0:
+        gap = (links["simulated"] - links["equilibrium"]).abs().sum() / links["equilibrium"].sum()
+        notes.append(f"Link flows: {counted(links)}; {gap:.1%} apart overall.")
+    return notes

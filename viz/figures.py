@@ -1,0 +1,55 @@
+"""The figures of each kind of result, by file name."""
+
+from functools import singledispatch
+
+from matplotlib.figure import Figure
+
+from flagfall.equilibrium.result import Equilibrium
+from flagfall.market.metrics import CORE_METRICS
+from flagfall.validation.comparison import Validation
+from flagfall.validation.simulation import Simulation
+from flagfall.viz import plots
+from flagfall.viz.style import panels, shared_legend
+
+
+@singledispatch
+def figures_of(result: object) -> dict[str, Figure]:
+    return {}
+
+
+@figures_of.register
+def _of_equilibrium(equilibrium: Equilibrium) -> dict[str, Figure]:
+    figure, (axes,) = panels(1, 1, f"{equilibrium.market.name}: the solver's convergence")
+    plots.convergence(axes, equilibrium)
+    return {"convergence": figure}
+
+
+@figures_of.register
+def _of_simulation(simulation: Simulation) -> dict[str, Figure]:
+    return {"time_series": _time_series(simulation, None)}
+
+
+@figures_of.register
+def _of_validation(validation: Validation) -> dict[str, Figure]:
+    name = validation.market.name
+    height = 1 + 0.27 * len(validation.deciding)
+    totals, (axes,) = panels(1, 1, f"{name}: {validation.verdict}", height)
+    plots.differences(axes, validation)
+    zones, grid = panels(2, 2, f"{name}: predicted against simulated, by zone", height=3.7)
+    for axes, metric in zip(grid, CORE_METRICS, strict=True):
+        plots.predicted_against_simulated(axes, validation, metric)
+    links, (axes,) = panels(1, 1, f"{name}: predicted against simulated, by link", height=4.5)
+    plots.predicted_against_simulated(axes, validation, "flow")
+    return {
+        "fleet_totals": shared_legend(totals),
+        "predicted_against_simulated": shared_legend(zones),
+        "link_flows": shared_legend(links),
+        "time_series": _time_series(validation.simulation, validation.equilibrium),
+    } | figures_of(validation.equilibrium)
+
+
+def _time_series(simulation: Simulation, equilibrium: Equilibrium | None) -> Figure:
+    figure, grid = panels(2, 2, f"{simulation.market.name}: from a cold start")
+    for axes, metric in zip(grid, CORE_METRICS, strict=True):
+        plots.time_series(axes, simulation, metric, equilibrium)
+    return shared_legend(figure)

@@ -1,0 +1,105 @@
+"""Single plots. Each draws on the Matplotlib axes that it is given, and returns them."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from flagfall.equilibrium.result import Equilibrium
+from flagfall.market.arrays import Floats
+from flagfall.validation.comparison import FEW_IDLE_TAXIS, Validation
+from flagfall.validation.simulation import Simulation
+from flagfall.validation.wording import DISPLAY
+from flagfall.viz.style import INK, SHADE, colour, plain, tidy
+
+
+def values(table: pd.DataFrame, column: str, scale: float = 1.0) -> Floats:
+    return scale * table[column].to_numpy(float, na_value=np.nan)
+
+
+def differences(axes: Axes, validation: Validation) -> Axes:
+    """Each fleet total's distance from its prediction, with its interval and its tolerance."""
+    rows = validation.deciding
+    predicted = values(rows, "equilibrium")
+    gap, low, high = (
+        100 * (values(rows, key) / predicted - 1) for key in ("simulated", "low", "high")
+    )
+    margin = 100 * np.minimum(values(rows, "margin") / predicted, 1.0)
+    # A prediction of next to no wait has no meaningful percentage.
+    gap[values(rows, "margin") > predicted] = np.nan
+    places = np.arange(len(rows))
+    axes.barh(places, 2 * margin, 1.0, -margin, color=SHADE, label="tolerance")
+    axes.axvline(0, color=INK, linewidth=0.8)
+    for index, fleet in enumerate(validation.market.fleet_names):
+        own = (rows["fleet"] == fleet).to_numpy()
+        spread = ((gap - low)[own], (high - gap)[own])
+        axes.errorbar(
+            gap[own], places[own], xerr=np.abs(spread), fmt="o", color=colour(index), capsize=3
+        )
+    names = zip(rows["fleet"], rows["metric"], strict=True)
+    axes.set_yticks(places, [plain(f"{fleet}: {DISPLAY[metric].name}") for fleet, metric in names])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.use_sticky_edges = False
+    return tidy(axes, "simulated minus predicted, % (95% interval)", "")
+
+
+def predicted_against_simulated(axes: Axes, validation: Validation, metric: str) -> Axes:
+    """A point for each zone and fleet, or for each link if `metric` is "flow"."""
+    shown = DISPLAY[metric]
+    table = validation.links if metric == "flow" else validation.zones
+    table = table[table["metric"] == metric]
+    predicted, mean, low, high = (
+        values(table, key, shown.scale) for key in ("equilibrium", "simulated", "low", "high")
+    )
+
+    def draw(which: pd.Series, tint: str, face: str, label: str | None) -> None:
+        spread = np.abs([(mean - low)[which], (high - mean)[which]])
+        axes.errorbar(
+            predicted[which], mean[which], spread, fmt="none", color=tint, alpha=0.4, lw=0.8
+        )
+        axes.plot(predicted[which], mean[which], "o", ms=3.5, color=tint, mfc=face, label=label)
+
+    if metric == "flow":
+        draw(table["metric"].notna(), INK, INK, None)
+    else:
+        thin = table["few_idle_taxis"]
+        for index, fleet in enumerate(validation.market.fleet_names):
+            draw((table["fleet"] == fleet) & ~thin, colour(index), colour(index), plain(fleet))
+            draw((table["fleet"] == fleet) & thin, colour(index), "white", None)
+        if thin.any():
+            axes.plot(
+                [], "o", ms=3.5, color=INK, mfc="white", label=f"under {FEW_IDLE_TAXIS} idle taxis"
+            )
+    top = 1.08 * np.nanmax([*predicted, *mean, 1e-9])
+    line, band = np.array([0, top]), validation.tolerance
+    axes.fill_between(line, line * (1 - band), line * (1 + band), color=SHADE, label="tolerance")
+    axes.plot(line, line, color=INK, linewidth=0.8, zorder=1)
+    axes.set(xlim=(0, top), ylim=(0, top))
+    return tidy(axes, "predicted", "simulated", shown.label)
+
+
+def time_series(
+    axes: Axes, simulation: Simulation, metric: str, equilibrium: Equilibrium | None = None
+) -> Axes:
+    """The mean over replications, with the warm-up shaded and any prediction dashed."""
+    shown = DISPLAY[metric]
+    axes.axvspan(0, simulation.warm_up, color=SHADE, label="warm-up")
+    for index, (fleet, rows) in enumerate(simulation.series.groupby("fleet", sort=False)):
+        line = values(rows, metric, shown.scale)
+        axes.plot(rows["hour"], line, color=colour(index), linewidth=1, label=plain(fleet))
+        if equilibrium is not None:
+            level = values(equilibrium.fleets, metric, shown.scale)[index]
+            axes.axhline(level, color=colour(index), linestyle="--", linewidth=1)
+    if equilibrium is not None:
+        axes.plot([], color=INK, linestyle="--", linewidth=1, label="equilibrium")
+    axes.set_xlim(0, simulation.settings.hours)
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
+    return tidy(axes, "hours", "", shown.label)
+
+
+def convergence(axes: Axes, equilibrium: Equilibrium) -> Axes:
+    history = equilibrium.history
+    axes.semilogy(history["iteration"], history["error"].clip(lower=1e-16), "o-", color=colour(0))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    measure = "residual error E(R)" if equilibrium.method == "paper" else "relative change in trips"
+    return tidy(axes, "iteration", measure)
