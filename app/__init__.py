@@ -8,7 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from flagfall.api import assign, load, simulate, solve, validate
+    from flagfall.api import assign, load, optimize, reproduce, simulate, solve, sweep, validate
+    from flagfall.equilibrium.competition import Optimum
     from flagfall.equilibrium.plain import UserEquilibrium
     from flagfall.equilibrium.result import Equilibrium
     from flagfall.folders import SavedRun, open_run
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
     )
     from flagfall.market.model import Market
     from flagfall.validation.comparison import Validation
+    from flagfall.validation.papers.reproduction import Reproduction
     from flagfall.validation.simulation import Simulation
+    from flagfall.validation.sweeping import Sweep
 
 __version__ = "0.1.0"
 
@@ -33,15 +36,21 @@ __all__ = [
     "Market",
     "NoEquilibrium",
     "NotConverged",
+    "Optimum",
+    "Reproduction",
     "SavedRun",
     "Simulation",
+    "Sweep",
     "UserEquilibrium",
     "Validation",
     "assign",
     "load",
     "open_run",
+    "optimize",
+    "reproduce",
     "simulate",
     "solve",
+    "sweep",
     "validate",
 ]
 
@@ -55,6 +64,9 @@ _HOMES = (
     "equilibrium.result",
     "validation.simulation",
     "validation.comparison",
+    "equilibrium.competition",
+    "validation.sweeping",
+    "validation.papers.reproduction",
 )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -13,11 +13,16 @@ from flagfall.folders import Result, RunFolder, inputs_of
 from flagfall.market.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from flagfall.equilibrium.competition import Optimum
     from flagfall.equilibrium.plain import UserEquilibrium
     from flagfall.equilibrium.result import Equilibrium
     from flagfall.market.model import Market
     from flagfall.validation.comparison import Validation
+    from flagfall.validation.papers.reproduction import Reproduction
     from flagfall.validation.simulation import Simulation
+    from flagfall.validation.sweeping import Sweep
+
+PAPERS = ("wong-2008", "zhu-2013", "wang-2015")
 
 Folder = str | PathLike[str] | None
 Kept = TypeVar("Kept", bound=Result)
@@ -114,6 +119,67 @@ def validate(
     from flagfall.validation.comparison import validate_market
 
     return keep(validate_market(market, settings, tolerance, workers, progress))
+
+
+def optimize(market: Market, *, flag_fall: bool = False, out: Folder = None) -> Optimum:
+    """The fleet sizes at which no fleet's owner can earn more by changing its own.
+
+    With one fleet that is the monopoly's best. With `flag_fall`, owners choose that too.
+    """
+    keep = _keeper(out, "optimize", {"flag_fall": flag_fall}, market)
+
+    from flagfall.equilibrium.competition import optimize_market
+
+    return keep(optimize_market(market, flag_fall))
+
+
+def sweep(
+    market: Market,
+    vary: Mapping[str, Iterable[Any]],
+    job: str = "solve",
+    *,
+    hours: float = defaults.HOURS,
+    warm_up: float | None = None,
+    seed: int = defaults.SEED,
+    replications: int = defaults.REPLICATIONS,
+    tolerance: float = defaults.TOLERANCE,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    out: Folder = None,
+) -> Sweep:
+    """Run "solve", "simulate", "validate" or "optimize" at every combination of `vary`.
+
+    `vary` maps scenario keys to their values. A point that fails is recorded with its reason.
+    """
+    from flagfall.market.reading import plain_value
+    from flagfall.validation.settings import Settings, require_comparable
+
+    for key, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"vary: {key} needs a list of values, not {values!r}")
+    grid = {key: plain_value(list(values)) for key, values in vary.items()}
+    settings = Settings(hours, warm_up, seed, replications)
+    if job == "validate":
+        require_comparable(settings, tolerance)
+    asked = {"vary": list(grid.items()), "job": job, **vars(settings), "tolerance": tolerance}
+    keep = _keeper(out, "sweep", asked, market)
+
+    from flagfall.validation.sweeping import sweep_market
+
+    return keep(sweep_market(market, grid, job, settings, tolerance, workers, progress))
+
+
+def reproduce(paper: str, *, out: Folder = None) -> Reproduction:
+    """Redraw "wong-2008", "zhu-2013" or "wang-2015" from our solver, and check its claims."""
+    if paper not in PAPERS:
+        raise InputError(f"{paper}: no such paper; {suggest(paper, PAPERS)}")
+    keep = _keeper(out, "reproduce", {"paper": paper}, {})
+
+    from flagfall.validation.papers import wang, wong, zhu
+    from flagfall.validation.papers.reproduction import Reproduction
+
+    work = dict(zip(PAPERS, (wong.reproduce, zhu.reproduce, wang.reproduce), strict=True))[paper]
+    return keep(Reproduction.of(paper, *work(load)))
 
 
 def assign(

@@ -130,6 +130,75 @@ def validate(
 
 
 @app.command()
+def optimize(
+    scenario: options.Scenario,
+    flag_fall: Annotated[
+        bool, Option("--flag-fall", help="Let firms set the flag fall too.")
+    ] = False,
+    settings: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the monopoly's best fleet, or the Nash sizes."""
+    with _exit_on_error(as_json):
+        market = _load(scenario, settings)
+        out = out or _new_folder(market.name, "optimize")
+        _show(api.optimize(market, flag_fall=flag_fall, out=out), out, as_json)
+
+
+@app.command()
+def sweep(
+    scenario: options.Scenario,
+    vary: Annotated[
+        list[str],
+        Option(metavar="KEY=VALUES", help="A list a,b,c or a range start:stop:step. Repeatable."),
+    ],
+    job: Annotated[str, Option(help="solve, simulate, validate or optimize.")] = "solve",
+    hours: options.Hours = defaults.HOURS,
+    warm_up: options.WarmUp = None,
+    seed: options.Seed = defaults.SEED,
+    replications: options.Replications = defaults.REPLICATIONS,
+    tolerance: options.Tolerance = defaults.TOLERANCE,
+    settings: options.Set = None,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run one job over a grid of scenario settings."""
+    with _exit_on_error(as_json):
+        grid = _grid(vary)
+        market = _load(scenario, settings)
+        out = out or _new_folder(market.name, "sweep")
+        with _progress_bar("Points") as progress:
+            result = api.sweep(
+                market,
+                grid,
+                job,
+                hours=hours,
+                warm_up=warm_up,
+                seed=seed,
+                replications=replications,
+                tolerance=tolerance,
+                workers=workers,
+                progress=progress,
+                out=out,
+            )
+        _show(result, out, as_json)
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str, Argument(help=", ".join(api.PAPERS))],
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Redraw a paper's figures, and check its claims."""
+    with _exit_on_error(as_json):
+        out = out or _new_folder(paper, "reproduce")
+        _show(api.reproduce(paper, out=out), out, as_json)
+
+
+@app.command()
 def assign(
     network: Annotated[Path, Argument(help="A TNTP network file.")],
     demand: Annotated[Path, Argument(help="A TNTP trips file.")],
@@ -162,6 +231,18 @@ def _load(scenario: str, settings: list[str] | None) -> "Market":
 
     pairs = (split_setting(setting, "--set") for setting in settings or [])
     return api.load(scenario, {key: parse_value(text) for key, text in pairs})
+
+
+def _grid(vary: list[str]) -> dict[str, list[Any]]:
+    from flagfall.market.reading import parse_values, split_setting
+    from flagfall.validation.settings import MOST_POINTS
+
+    grid = {}
+    for key, text in (split_setting(each, "--vary") for each in vary):
+        if key in grid:
+            raise InputError(f"--vary {key}: given twice; list all its values once")
+        grid[key] = parse_values(text, MOST_POINTS)
+    return grid
 
 
 def _new_folder(name: str, command: str) -> Path:

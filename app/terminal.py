@@ -7,15 +7,19 @@ from functools import singledispatch
 import pandas as pd
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from flagfall.equilibrium.competition import Optimum
 from flagfall.equilibrium.plain import UserEquilibrium
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.market.metrics import CORE_METRICS
 from flagfall.validation import wording
 from flagfall.validation.comparison import Validation
+from flagfall.validation.papers.reproduction import Reproduction
 from flagfall.validation.simulation import Simulation
+from flagfall.validation.sweeping import Sweep
 from flagfall.validation.wording import DISPLAY, number, percent
 
 _COLOURS = {"agrees": "green", "differs": "red", "inconclusive": "yellow"}
@@ -79,7 +83,7 @@ def _validation(result: Validation) -> None:
     say(text(f"{result.market.name}: equilibrium against simulation", "bold"))
     shown = result.deciding.assign(name=result.deciding["fleet"])
     split = result.services.groupby("fleet")["service"].transform("nunique") > 1
-    services = result.services[split]
+    services = result.services[split & result.services["metric"].isin(CORE_METRICS)]
     shown = pd.concat([shown, services.assign(name=services["fleet"] + " " + services["service"])])
     rows: list[list[str | Text]] = []
     for name, metrics in shown.groupby("name", sort=False):
@@ -108,6 +112,67 @@ def _assignment(result: UserEquilibrium) -> None:
         f"Relative gap {result.relative_gap:.1e} after {result.iterations} iterations, "
         f"in {result.seconds:.3f} s.",
     )
+
+
+@show.register
+def _optimum(result: Optimum) -> None:
+    case = "the monopoly's best fleet" if len(result.fleets) == 1 else "Nash fleet sizes"
+    say(text(f"{result.market.name}: {case}", "bold"))
+    _print_fleets(result.fleets, result.equilibrium.services)
+    if (result.history.groupby("fleet")["flag_fall"].nunique() > 1).any():
+        falls = (f"{name} {fall:.2f}" for name, fall in result.fleets["flag_fall"].items())
+        say(f"Best flag fall: {', '.join(falls)}.")
+    for name in result.fleets.index[result.fleets["profit_per_hour"] < 0]:
+        say(f"{name} loses money even at its best, and would leave the market.")
+    say(
+        f"Settled in {result.rounds} rounds. Of {len(result.deviations) - len(result.fleets)} "
+        "lone deviations tried, from a tenth to four times a firm's choice, the best gains "
+        f"{number(result.deviations['gain'].max())} an hour."
+    )
+
+
+@show.register
+def _sweep(result: Sweep) -> None:
+    say(text(f"{result.market.name}: {result.job} at {len(result.points)} points", "bold"))
+    metrics, compared = wording.headline_metrics(result.job), result.job == "validate"
+    table = result.table[result.table["metric"].isin(metrics) & (result.table["service"] == "")]
+    rows = []
+    for (_, fleet), found in table.groupby(["point", "fleet"], sort=False):
+        row, by_metric = found.iloc[0], found.set_index("metric")
+        cells = [
+            percent(by_metric["difference"][metric])
+            if compared
+            else number(by_metric["value"][metric], DISPLAY[metric].scale)
+            for metric in metrics
+        ]
+        rows.append(
+            [
+                *(str(row[key]) for key in result.keys),
+                str(fleet),
+                *cells,
+                *[row["status"]] * compared,
+            ]
+        )
+    if rows:
+        units = ["gap" if compared else DISPLAY[metric].unit for metric in metrics]
+        names = [DISPLAY[metric].name.replace(" ", "\n") for metric in metrics]
+        headers = [f"{name}\n{unit}" for name, unit in zip(names, units, strict=True)]
+        keys = [key.replace(".", ".\n") for key in result.keys]
+        print_table([*keys, "fleet", *headers, *["verdict"] * compared], rows, len(keys) + 1)
+    for point in result.points[result.points["reason"] != ""].to_dict("records"):
+        settings = ", ".join(f"{key}={point[key]}" for key in result.keys)
+        trouble = "failed" if point["status"] == "failed" else "did not settle"
+        say(f"{settings} {trouble}: {point['reason']}")
+
+
+@show.register
+def _reproduction(result: Reproduction) -> None:
+    say(text(f"{result.paper}: the paper's claims beside our results", "bold"), "")
+    for where, claim, computed, outcome in result.claims.itertuples(index=False):
+        verdict = text(outcome, "green" if outcome == "holds" else "red")
+        say(f"{where}: {claim}")
+        Console().print(Padding.indent(Text.assemble(verdict, ": ", computed), 4))
+    say("", f"{(result.claims['result'] == 'holds').sum()} of {len(result.claims)} claims hold.")
 
 
 def _print_fleets(fleets: pd.DataFrame, services: pd.DataFrame) -> None:

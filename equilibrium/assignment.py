@@ -75,11 +75,12 @@ class Assignment:
             _improve(graph, self._backward, roads, bushes, labels, excess.sum())
             self.iterations += 1
 
-    def mean_times(self) -> Floats:
-        """The mean time of the routes in use, by [vehicle, origin, destination]."""
-        times = np.empty_like(self.cheapest)
-        _mean_times(self._graph, self._roads, self._bushes, self._labels, times)
-        return times
+    def path_means(self, value: Floats) -> Floats:
+        """A link value summed along the routes in use, by [vehicle, origin, destination]."""
+        means = np.empty_like(self.cheapest)
+        by_vehicle = np.broadcast_to(value, self.flow.shape).copy()
+        _path_means(self._graph, self._roads, self._bushes, self._labels, by_vehicle, means)
+        return means
 
     def _set_roads(self) -> None:
         _set_flows(self._roads, self.flow.sum(axis=0) + self._network.background)
@@ -189,11 +190,13 @@ def _improve(
 
 
 @kernel
-def _mean_times(graph: Graph, roads: Floats, bushes: Bushes, labels: Labels, times: Floats) -> None:
+def _path_means(
+    graph: Graph, roads: Floats, bushes: Bushes, labels: Labels, value: Floats, means: Floats
+) -> None:
     mean = np.empty(len(graph.through))
     for vehicle in range(len(bushes.extra)):
         for zone in range(len(bushes.zone_nodes)):
             links, flow = _labelled(graph, roads, bushes, vehicle, zone, labels)
-            bush.mean_times(graph, roads, links, flow, labels, mean)
+            bush.path_means(graph, value[vehicle], links, flow, labels, mean)
             for other, node in enumerate(bushes.zone_nodes):
-                times[vehicle, zone, other] = mean[node]
+                means[vehicle, zone, other] = mean[node]

@@ -142,7 +142,8 @@ class Balance:
             local = self.local(trial, options)
             odds = handicap + dispersion * hourly * local.mean_search[fleet, zones]
             arrivals = dropoffs[freed] @ np.exp(-np.logaddexp(0.0, odds))
-            return np.log(arrivals + TINY**3) - local.log_appetite[offer, zones]
+            gain: Floats = np.log(arrivals + TINY**3) - local.log_appetite[offer, zones]
+            return gain
 
         low = np.log(market.offers.friction[offer, zones] / LONGEST_WAIT)
         high = np.maximum(np.log(self.size[fleet]), low + 1)

@@ -193,20 +193,23 @@ def regrow(
 
 
 @kernel
-def mean_times(
-    graph: Graph, roads: Floats, links: Ints, flow: Floats, labels: Labels, mean: Floats
+def path_means(
+    graph: Graph, value: Floats, links: Ints, flow: Floats, labels: Labels, mean: Floats
 ) -> None:
-    """The flow-weighted time to each node (Wong et al. eq. 14), or else the cheapest path's."""
+    """The flow-weighted sum of `value` along the paths to each node (Wong et al. eq. 14).
+
+    A node that no flow reaches gets its cheapest path's.
+    """
     tails, heads = graph.tail, graph.head
     mean[:] = 0.0
     start = 0
     while start < len(links):
         head = heads[links[start]]
-        hours, present = 0.0, 0.0
+        total, present = 0.0, 0.0
         while start < len(links) and heads[links[start]] == head:
             link = links[start]
-            hours += flow[start] * (mean[tails[link]] + roads[link, TIME])
+            total += flow[start] * (mean[tails[link]] + value[link])
             present += flow[start]
             start += 1
         link = links[labels.low_slot[head]]
-        mean[head] = hours / present if present > 1e-200 else mean[tails[link]] + roads[link, TIME]
+        mean[head] = total / present if present > 1e-200 else mean[tails[link]] + value[link]

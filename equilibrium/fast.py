@@ -6,7 +6,7 @@ from flagfall.equilibrium.assignment import Assignment
 from flagfall.equilibrium.balance import Balance
 from flagfall.equilibrium.check import check
 from flagfall.equilibrium.idle import generous_start, solve_idle
-from flagfall.equilibrium.state import Outcome, State, new_assignment, road_demand, skims_of
+from flagfall.equilibrium.state import Outcome, new_assignment, road_demand, skims_of, state_of
 from flagfall.market.arrays import Floats
 from flagfall.market.model import Market
 
@@ -38,20 +38,19 @@ class FastSolver:
 
             if history[-1] <= goal or iteration == most_iterations:
                 assignment.solve(target, gap=1e-3 * goal)
-                state = State(plan, assignment.flow.copy(), skims_of(market, assignment).time)
-                conditions = check(market, state)
+                state = state_of(market, plan, assignment)
+                outcome = Outcome(state, check(market, state), history)
                 # More iterations cannot help a zone on the edge of being served.
-                rest = max(value for key, value in conditions.items() if key != "unserved_zones")
-                if rest <= tolerance:
+                if outcome.error_in_served <= tolerance:
                     break
-                goal = max(history[-1] * min(tolerance / rest, 0.5), 1e-13)
+                goal = max(history[-1] * min(tolerance / outcome.error_in_served, 0.5), 1e-13)
 
             if demand is not None and last_change is not None:
                 relaxation = _aitken(relaxation, last_change, change)
             last_change = None if demand is None else change
             demand = target if demand is None else demand + relaxation * change
         self._demand, self._log_idle = target, log_idle
-        return Outcome(state, conditions, history)
+        return outcome
 
 
 def _aitken(relaxation: float, before: Floats, now: Floats) -> float:

@@ -101,7 +101,7 @@ def _step(jacobian: Floats, error: Floats, reach: float) -> Floats:
     # Each zone is damped by its own error, so that a hard one does not hold back the rest.
     damping = np.abs(error) + 0.1 * min(np.abs(error).max(), 1.0) + 1e-12
     for _ in range(40):
-        step: Floats = np.linalg.solve(np.diag(damping) - jacobian, error)
+        step = np.linalg.solve(np.diag(damping) - jacobian, error).astype(float)
         if np.abs(step).max() <= reach and step @ error > 0:
             break
         damping *= 3

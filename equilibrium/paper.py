@@ -7,7 +7,7 @@ import numpy as np
 from flagfall.equilibrium.check import check
 from flagfall.equilibrium.cnem import Cnem, Controls, Response, respond
 from flagfall.equilibrium.slne import Slne
-from flagfall.equilibrium.state import Outcome, Plan, State, choose, per_pair, skims_of
+from flagfall.equilibrium.state import Outcome, Plan, choose, per_pair, skims_of, state_of
 from flagfall.market.arrays import Floats
 from flagfall.market.choice import Options
 from flagfall.market.errors import InputError
@@ -44,7 +44,7 @@ def solve_as_published(market: Market, tolerance: float, most_iterations: int) -
         # Away from the solution the paper's search times can be negative.
         search = np.where(market.pickup_zones, np.maximum(response.search, 0.0), np.inf)
         plan = Plan(response.travel, response.vacant, controls.wait, search)
-        state = State(plan, cnem.assignment.flow.copy(), skims_of(market, cnem.assignment).time)
+        state = state_of(market, plan, cnem.assignment)
         conditions = check(market, state)
         stalled = len(history) > 6 and history[-1] > 0.99 * history[-6]
         if max(conditions.values()) <= tolerance or len(history) > most_iterations or stalled:
@@ -53,19 +53,27 @@ def solve_as_published(market: Market, tolerance: float, most_iterations: int) -
             direction = np.linalg.solve(slne.jacobian(controls, response), residuals)
         except np.linalg.LinAlgError:
             break
-        unknowns = advance(unknowns, direction)
+        unknowns = advance(unknowns, direction.astype(float))
     return Outcome(state, conditions, history)
 
 
 def first_guess(slne: Slne, free_flow: Skims) -> Controls:
-    """Section 5: demand at free-flow times, and the slack from eq. 39."""
+    """Section 5: demand at free-flow times, and the slack from eq. 39.
+
+    If that demand overloads a fleet, Newton's method heads for a root at which both waits are
+    negative. The paper is silent on this; we double the first wait until searches are positive.
+    """
     market = slne.market
-    wait = np.where(market.pickup_zones, FIRST_WAIT, np.inf)
-    travel = choose(Options(market, market.trips, free_flow), wait)
-    rides = per_pair(market.trips, travel.taxi, market.network.zones)
-    controls = Controls(wait, rides.sum(axis=2), rides.sum(axis=1), np.zeros(len(rides)))
-    hours = slne.hours(respond(market, controls, free_flow, slne.anchors))
-    return controls._replace(slack=(market.size - hours) / rides.sum(axis=(1, 2)))
+    for doubling in range(6):
+        wait = np.where(market.pickup_zones, FIRST_WAIT * 2**doubling, np.inf)
+        travel = choose(Options(market, market.trips, free_flow), wait)
+        rides = per_pair(market.trips, travel.taxi, market.network.zones)
+        controls = Controls(wait, rides.sum(axis=2), rides.sum(axis=1), np.zeros(len(rides)))
+        response = respond(market, controls, free_flow, slne.anchors)
+        slack = (market.size - slne.hours(response)) / rides.sum(axis=(1, 2))
+        if (response.search + slack[:, None])[market.pickup_zones].min() > 0:
+            break
+    return controls._replace(slack=slack)
 
 
 def _control_factor(slne: Slne, unknowns: Floats, direction: Floats) -> float:

@@ -68,7 +68,7 @@ def assign_files(
     )
     if not result.converged:
         raise NotConverged(
-            f"the relative gap stopped at {assignment.gap:.1e}, short of {gap:g}; ask for a wider one",
+            f"the relative gap stopped at {assignment.gap:.1e}; ask for a wider one than {gap:g}",
             result,
         )
     return result

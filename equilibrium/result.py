@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flagfall.equilibrium.state import Outcome, per_origin, per_pair
+from flagfall.equilibrium.state import Outcome, per_origin
 from flagfall.market import accounts
 from flagfall.market.metrics import Activity, activity_tables, fleets_as_json, link_table
 from flagfall.market.model import Market
@@ -71,7 +71,7 @@ class Equilibrium:
 
 def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> Equilibrium:
     network, trips, state = market.network, market.trips, outcome.state
-    activity = _activity(market, outcome)
+    activity = hourly_activity(market, outcome)
     tables = activity_tables(market, activity)
     fleets, zones = tables["fleets"], tables["zones"]
     for table in (zones, tables["zone_services"]):
@@ -106,19 +106,17 @@ def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> 
     )
 
 
-def _activity(market: Market, outcome: Outcome) -> Activity:
+def hourly_activity(market: Market, outcome: Outcome) -> Activity:
     """One hour of the equilibrium."""
     trips, zones, vehicles = market.trips, market.network.zones, market.vehicles
     plan, flow, time = outcome.state.plan, outcome.state.flow, outcome.state.time
     route = (vehicles.occupied[market.offers.fleet][:, trips.kind], trips.origin, trips.destination)
     rides = per_origin(trips, plan.travel.taxi, zones)
     idle = rides * np.where(rides > 0, plan.search, 0.0)
-    inside = np.einsum(
-        "qzz,z->q",
-        per_pair(trips, market.by_fleet(plan.travel.taxi), zones),
-        market.intrazonal_time,
-    )
-    link_time = market.network.link_times(flow.sum(axis=0))
+    fleet = market.offers.fleet[:, None]
+    inside = (trips.origin == trips.destination) * time[route]
+    fare = outcome.state.fare[route] + market.per_fleet("flag_fall")[fleet]
+    fare += market.per_fleet("fare_per_hour")[fleet] * inside
     return Activity(
         hours=1.0,
         rides=rides,
@@ -126,8 +124,8 @@ def _activity(market: Market, outcome: Outcome) -> Activity:
         searched=idle,
         idle=idle,
         occupied=per_origin(trips, plan.travel.taxi * time[route], zones),
+        fares=per_origin(trips, plan.travel.taxi * fare, zones),
         heading=(plan.vacant * time[vehicles.vacant]).sum(axis=1),
-        fares=accounts.fares(market, flow, link_time, market.by_fleet(rides).sum(axis=1), inside),
         costs=accounts.owner_costs(market, flow, market.size),
         vacant_km=accounts.vacant_km(market, flow),
     )

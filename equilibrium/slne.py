@@ -37,7 +37,7 @@ class Slne:
 
     def unpack(self, unknowns: Floats) -> Controls:
         wait = np.full(self._origins.shape, np.inf)
-        pickups, dropoffs = np.zeros((2, *wait.shape))
+        pickups, dropoffs = np.zeros_like(wait), np.zeros_like(wait)
         parts = np.split(unknowns, self._cuts)
         wait[self._origins], pickups[self._origins], dropoffs[self._ends], slack = parts
         dropoffs[self._fleets, self.anchors] = pickups.sum(axis=1) - dropoffs.sum(axis=1)

@@ -19,20 +19,14 @@ from flagfall.market.model import Market
 DEFAULT_RESIDUAL = {"fast": 1e-6, "paper": 1e-4}
 
 
-def solve_market(
-    market: Market, method: str = "fast", warm: FastSolver | None = None
-) -> Equilibrium:
-    """`warm` is a solver that has seen a market with the same link costs."""
+def solve_market(market: Market, method: str = "fast") -> Equilibrium:
     if method not in DEFAULT_RESIDUAL:
         raise InputError(f'method: unknown method "{method}"; {suggest(method, DEFAULT_RESIDUAL)}')
     settings = market.scenario.solver
     tolerance = settings.residual or DEFAULT_RESIDUAL[method]
     # The matrices are small: threads only slow them, and would make results vary by machine.
     with threadpool_limits(1):
-        if method == "paper":
-            outcome = _paper(market, tolerance)
-        else:
-            outcome = _fast(market, tolerance, warm or FastSolver(market))
+        outcome = (_paper if method == "paper" else _fast)(market, tolerance)
     limits = dict.fromkeys(outcome.conditions, tolerance)
     limits["unserved_zones"] = max(tolerance, settings.unserved_margin)
     failed = {key: value for key, value in outcome.conditions.items() if value > limits[key]}
@@ -42,16 +36,26 @@ def solve_market(
     return equilibrium
 
 
+def solve_quietly(market: Market, solver: FastSolver, tolerance: float) -> Outcome | None:
+    """One solve of many in a search, which passes over zones on the edge; None if it fails."""
+    try:
+        outcome = solver.solve(market, tolerance, market.scenario.solver.max_iterations)
+    except Shortage:
+        return None
+    return outcome if outcome.error_in_served <= DEFAULT_RESIDUAL["fast"] else None
+
+
 def _paper(market: Market, tolerance: float) -> Outcome:
     # Where a zone cannot be served its demand underflows; the check then reports the failure.
     with np.errstate(all="ignore"):
         outcome = solve_as_published(market, tolerance, market.scenario.solver.max_iterations)
     if market.captive.any() and max(outcome.conditions.values()) > tolerance:
-        _fast(market, tolerance, FastSolver(market))  # Raises if the fleet is the cause.
+        _fast(market, tolerance)  # Raises if the fleet is the cause.
     return outcome
 
 
-def _fast(market: Market, tolerance: float, solver: FastSolver) -> Outcome:
+def _fast(market: Market, tolerance: float) -> Outcome:
+    solver = FastSolver(market)
     try:
         return solver.solve(market, tolerance, market.scenario.solver.max_iterations)
     except Shortage:

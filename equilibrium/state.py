@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flagfall.equilibrium.assignment import Assignment
+from flagfall.market.accounts import link_fares
 from flagfall.market.arrays import Floats, Ints, totals
 from flagfall.market.choice import Options
 from flagfall.market.model import Market, Skims, Trips
@@ -37,12 +38,18 @@ class State:
     plan: Plan
     flow: Floats  # [vehicle, link]
     time: Floats  # Mean hours by [vehicle, origin, destination]
+    fare: Floats  # Likewise, the mean fare run up on the links
 
 
 class Outcome(NamedTuple):
     state: State
     conditions: dict[str, float]
     history: list[float]  # The method's own measure of error, by iteration.
+
+    @property
+    def error_in_served(self) -> float:
+        """The residual, leaving aside whether an unserved zone could be served."""
+        return max(value for key, value in self.conditions.items() if key != "unserved_zones")
 
 
 def new_assignment(market: Market) -> Assignment:
@@ -52,7 +59,12 @@ def new_assignment(market: Market) -> Assignment:
 
 def skims_of(market: Market, assignment: Assignment) -> Skims:
     cost = assignment.cheapest * market.vehicles.per_hour[:, None, None]
-    return market.skims(cost, assignment.mean_times())
+    return market.skims(cost, assignment.path_means(assignment.link_time))
+
+
+def state_of(market: Market, plan: Plan, assignment: Assignment) -> State:
+    fare = assignment.path_means(link_fares(market, assignment.link_time))
+    return State(plan, assignment.flow.copy(), skims_of(market, assignment).time, fare)
 
 
 def skims_at(market: Market, flow: Floats, time: Floats) -> Skims:
@@ -106,7 +118,8 @@ def _settled_riders(options: Options, wait: Floats, place: Ints) -> Floats:
 
     def surplus(riders: Floats) -> Floats:
         drawn = options.shares(wait, riders).transit * trips.rate
-        return totals(pair, drawn, 0)[pair] - riders
+        more: Floats = totals(pair, drawn, 0)[pair] - riders
+        return more
 
     low = last = np.zeros(len(pair))
     high = last_surplus = surplus(last)

@@ -6,19 +6,17 @@ from flagfall.market.arrays import Floats
 from flagfall.market.model import Market
 
 
-def fares(
-    market: Market, flow: Floats, link_time: Floats, rides: Floats, intrazonal_hours: Floats
-) -> Floats:
-    """Each fleet's takings, for `flow` by [vehicle, link] (Wong et al. eq. 13, with flag fall)."""
-    network, rate = market.network, market.per_fleet
-    occupied = flow[market.vehicles.occupied].sum(axis=1)
-    takings: Floats = (
-        rate("flag_fall") * rides
-        + rate("fare_per_km") * (occupied @ network.length)
-        + rate("fare_per_hour") * (occupied @ link_time + intrazonal_hours)
-        + rate("fare_per_delay_hour") * (occupied @ (link_time - network.free_time))
-    )
-    return takings
+def link_fares(market: Market, link_time: Floats) -> Floats:
+    """What the meter adds by [vehicle, link] (Wong et al. eq. 13, with Zhu et al.'s delay fare)."""
+    network = market.network
+    fares = np.zeros((len(market.vehicles), network.links))
+    for fleet, occupied in zip(market.fleets, market.vehicles.occupied, strict=True):
+        fares[occupied] = (
+            fleet.fare_per_km * network.length
+            + fleet.fare_per_hour * link_time
+            + fleet.fare_per_delay_hour * (link_time - network.free_time)
+        )
+    return fares
 
 
 def vacant_tolls(market: Market, flow: Floats) -> Floats:
@@ -42,4 +40,5 @@ def owner_costs(market: Market, flow: Floats, taxi_hours: Floats) -> Floats:
         for fleet in market.fleets
     ]
     tolls = market.per_fleet("owner_pays_vacant_tolls") * vacant_tolls(market, flow)
-    return np.array(hourly) * taxi_hours + tolls
+    costs: Floats = np.array(hourly) * taxi_hours + tolls
+    return costs

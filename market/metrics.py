@@ -19,7 +19,7 @@ Fraction = tuple[Floats, Floats]
 
 
 class Activity(NamedTuple):
-    """Totals over some `hours`. The first five arrays are by [offer, pickup zone]."""
+    """Totals over some `hours`. The first six arrays are by [offer, pickup zone]."""
 
     hours: float
     rides: Floats
@@ -27,8 +27,8 @@ class Activity(NamedTuple):
     searched: Floats  # Hours that their taxis searched.
     idle: Floats  # Taxi hours spent idle in the zone.
     occupied: Floats  # Taxi hours spent carrying customers from the zone.
+    fares: Floats
     heading: Floats  # [fleet, zone]: taxi hours spent driving vacant to the zone.
-    fares: Floats  # [fleet]
     costs: Floats  # [fleet]
     vacant_km: Floats  # [fleet]
 
@@ -62,22 +62,24 @@ def fractions(market: Market, activity: Activity, level: str) -> dict[str, Fract
     evenly = 1 / np.bincount(fleet)[fleet, None]
     share = ratio(activity.rides, market.by_fleet(activity.rides)[fleet])
     heading = activity.heading[fleet] * np.where(np.isnan(share), evenly, share)
-    rides = total(activity.rides)
+    taxi_hours = activity.occupied + activity.idle + heading
+
+    def shared_out(by_fleet: Floats, by: Floats) -> Floats:
+        return total(by * ratio(by_fleet, market.by_fleet(by).sum(axis=1), 0.0)[fleet, None])
+
+    rides, fares = total(activity.rides), total(activity.fares)
     hours = np.full(len(rides), activity.hours)
     metrics = {
         "rides_per_hour": (rides, hours),
-        "utilization": (
-            total(activity.occupied),
-            total(activity.occupied + activity.idle + heading),
-        ),
+        "utilization": (total(activity.occupied), total(taxi_hours)),
         "customer_wait_h": (total(activity.waited), rides),
         "taxi_search_h": (total(activity.searched), rides),
         "idle_taxis": (total(activity.idle), hours),
+        "revenue_per_hour": (fares, hours),
     }
-    if level == "fleets":
-        metrics["revenue_per_hour"] = (activity.fares, hours)
-        metrics["profit_per_hour"] = (activity.fares - activity.costs, hours)
-        metrics["vacant_km_per_hour"] = (activity.vacant_km, hours)
+    if not level.startswith("zone"):
+        metrics["profit_per_hour"] = (fares - shared_out(activity.costs, taxi_hours), hours)
+        metrics["vacant_km_per_hour"] = (shared_out(activity.vacant_km, heading), hours)
     return metrics
 
 

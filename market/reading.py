@@ -70,6 +70,22 @@ def parse_value(text: str) -> Any:
             return text
 
 
+def parse_values(text: str, most: int) -> list[Any]:
+    """Values to sweep over: `a,b,c`, or `start:stop:step` with the stop included."""
+    bounds = [parse_value(part.strip()) for part in text.split(":")]
+    if len(bounds) > 1 and all(type(bound) in (int, float) for bound in bounds):
+        start, stop, step = bounds if len(bounds) == 3 else (0, 0, 0)
+        if not step or not 0 <= (stop - start) / step < most:
+            raise InputError(f"--vary {text}: write START:STOP:STEP, for at most {most:,} values")
+        count = int((stop - start) / step + 1e-9) + 1
+        values = [start + index * step for index in range(count)]
+        return [value if isinstance(value, int) else float(f"{value:.12g}") for value in values]
+    for listed in (parse_value(text), parse_value(f"[{text}]")):
+        if isinstance(listed, list):
+            return listed
+    return [parse_value(part.strip()) for part in text.split(",")]
+
+
 def split_setting(setting: str, flag: str) -> tuple[str, str]:
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
@@ -106,15 +122,15 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         if depth < len(parts) - 1:
             place = place[slot]
         else:
-            place[slot] = _plain(value)
+            place[slot] = plain_value(value)
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """A private copy in TOML's types, since callers pass NumPy numbers, tuples and paths."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain_value(item) for item in value]
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

@@ -38,9 +38,8 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
             customer = yield pool.search()
 
             self._pick_up(customer, pool, idle_since)
-            yield self._carry(customer)
-            pool.dropoffs += 1
-            self.customer = None
+            metered = yield self._carry(customer)
+            self._drop_off(pool, metered)
 
             goal = model.drivers.choose_zone(self.fleet, self.zone)
             if goal != self.zone:
@@ -60,10 +59,14 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
         model, pace = self.model, self.model.draw_pace()
         if customer.destination == self.zone:
             hours = pace * model.market.intrazonal_time.item(self.zone)
-            model.intrazonal_hours[self.fleet] += hours
-            return model.env.timeout(hours)
+            return model.env.timeout(hours, model.market.fleets[self.fleet].fare_per_hour * hours)
         vehicle = model.occupied_vehicle[self.fleet][customer.kind]
         return self._drive(vehicle, customer.destination, pace)
+
+    def _drop_off(self, pool: Pool, metered: float) -> None:
+        self.customer = None
+        pool.dropoffs += 1
+        pool.fares += self.model.market.fleets[self.fleet].flag_fall + metered
 
     def _drive(self, vehicle: int, goal: int, pace: float = 1.0) -> simpy.Event:
         start, self.zone = self.zone, goal

@@ -30,7 +30,7 @@ class Pool:
         self.taxis: deque[simpy.Event] = deque()
         # Running totals, from the agents' own timestamps.
         self.requests = self.pickups = self.dropoffs = 0
-        self.waited = self.searched = 0.0
+        self.waited = self.searched = self.fares = 0.0
 
     def request(self, customer: Customer) -> None:
         self.requests += 1

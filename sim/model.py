@@ -46,7 +46,6 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.occupied_vehicle: list[list[int]] = market.vehicles.occupied.tolist()
         self.vacant_vehicle: list[int] = market.vehicles.vacant.tolist()
         self.heading = [[0] * market.network.zones for _ in market.fleets]  # Vacant taxis, by goal.
-        self.intrazonal_hours = [0.0] * len(market.fleets)
         self.trips_by_mode = np.zeros(self.travellers.transit + 1)
         self.pickups = self.waiting = self.idle = np.zeros(market.offers.friction.shape)
         for fleet, size in enumerate(taxi_counts(market)):

@@ -36,4 +36,4 @@ class Record:
 
 
 def add_up(parts: list[Activity]) -> Activity:
-    return Activity(*(sum(values) for values in zip(*parts, strict=True)))
+    return Activity(*(sum(values[1:], values[0]) for values in zip(*parts, strict=True)))

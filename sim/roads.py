@@ -5,14 +5,14 @@ import simpy
 
 from flagfall.market.arrays import Floats, Ints
 from flagfall.market.model import Market
-from flagfall.sim.traffic import CAR, JOURNEY, Journey, Traffic
+from flagfall.sim.traffic import CAR, JOURNEY, Arrivals, Journey, Traffic
 
 
 class Arrival(simpy.Event):
-    """A timeout whose delay is only known later."""
+    """A timeout whose delay is only known later. Its value is the fare on the meter."""
 
-    def happen_in(self, delay: float) -> None:
-        self._ok, self._value = True, None
+    def happen_in(self, delay: float, fare: float) -> None:
+        self._ok, self._value = True, fare
         self.env.schedule(self, delay=delay)
 
 
@@ -33,7 +33,7 @@ class Roads:
     def drive(self, taxi: int, vehicle: int, start: int, goal: int, pace: float = 1.0) -> Arrival:
         now = self._env.now
         arrival = self._arrivals[taxi] = Arrival(self._env)
-        self._setting_off.append((taxi, vehicle, goal, self._node[start], -1, 0.0, now, pace))
+        self._setting_off.append((taxi, vehicle, goal, self._node[start], -1, 0.0, now, pace, 0.0))
         # Departures go to the kernel together, unless one could arrive before the tick ends.
         if now + pace * self._quickest.item(start, goal) <= self._tick_end:
             self.flush()
@@ -56,7 +56,7 @@ class Roads:
         self._setting_off.clear()
         self._wake(self.traffic.enter(journeys, self._tick_end))
 
-    def _wake(self, arrivals: list[tuple[int, float]]) -> None:
+    def _wake(self, arrivals: Arrivals) -> None:
         now = self._env.now
-        for taxi, time in arrivals:
-            self._arrivals.pop(taxi).happen_in(max(time - now, 0.0))
+        for taxi, time, fare in arrivals:
+            self._arrivals.pop(taxi).happen_in(max(time - now, 0.0), fare)

@@ -58,7 +58,6 @@ class Recorder:
 
     def add_tick(self) -> None:
         model, traffic, hours = self._model, self._model.roads.traffic, 1 / TICKS_PER_HOUR
-        nothing = np.zeros(len(self._taxis))
         tick = {
             "idle": model.idle * hours,
             "waiting": model.waiting * hours,
@@ -66,9 +65,6 @@ class Recorder:
             "heading": np.array(model.heading) * hours,
             "entries": traffic.entries,
             "link_hours": traffic.entries.sum(axis=0) * traffic.link_time,
-            "metered": accounts.fares(
-                self._market, traffic.entries, traffic.link_time, nothing, nothing
-            ),
         }
         self._sums = {key: self._sums.get(key, 0.0) + value for key, value in tick.items()}
 
@@ -78,7 +74,7 @@ class Recorder:
             "rides": model.pickups,
             "waited": model.per_pool(attrgetter("waited")),
             "searched": model.per_pool(attrgetter("searched")),
-            "intrazonal": np.array(model.intrazonal_hours),
+            "fares": model.per_pool(attrgetter("fares")),
             "trips_by_mode": model.trips_by_mode.copy(),
         }
         sums = self._sums | {
@@ -86,11 +82,7 @@ class Recorder:
         }
         end = model.ticks / TICKS_PER_HOUR
         hours = end - (self._ends[-1] if self._ends else 0.0)
-        entries, rides = sums["entries"], market.by_fleet(sums["rides"]).sum(axis=1)
-        off_road = accounts.fares(
-            market, np.zeros_like(entries), market.network.free_time, rides, sums["intrazonal"]
-        )
-        sums["fares"] = sums["metered"] + off_road
+        entries = sums["entries"]
         sums["costs"] = accounts.owner_costs(market, entries, self._taxis * hours)
         sums["vacant_km"] = accounts.vacant_km(market, entries)
         sums["entries"] = market.vehicles.by_use(entries)

@@ -7,6 +7,7 @@ vehicle's progress along a link follows the link's time as it changes.
 import numpy as np
 from numpy.typing import NDArray
 
+from flagfall.market.accounts import link_fares
 from flagfall.market.arrays import Floats, Ints, kernel
 from flagfall.market.model import Market
 from flagfall.market.paths import Graph
@@ -25,19 +26,21 @@ JOURNEY = np.dtype(
         ("left", np.float64),  # The share of the link still to drive.
         ("clock", np.float64),  # The time that it has been moved up to.
         ("pace", np.float64),  # Its time on a link over the link's mean time.
+        ("fare", np.float64),  # On the meter so far.
     ]
 )
 Journeys = NDArray[np.void]
-Journey = tuple[int, int, int, int, int, float, float, float]
+Journey = tuple[int, int, int, int, int, float, float, float, float]
+Arrivals = list[tuple[int, float, float]]  # The taxi, the time and the fare.
 
 
 class Traffic:
     def __init__(self, market: Market, rng: np.random.Generator) -> None:
-        network = self._network = market.network
+        self._market, network = market, market.network
         self._rng = rng
         self.routes = Routes(market)
         self.flow = np.zeros(network.links)  # Smoothed vehicles an hour; the roads start empty.
-        self.link_time = network.link_times(self.flow)
+        self._set_link_times()
         self.entries = np.zeros((len(market.vehicles), network.links))  # In this tick.
         self._journeys: Journeys = np.empty(1024, JOURNEY)
         self._count = 0
@@ -47,12 +50,12 @@ class Traffic:
         """The vehicles on the road."""
         return self._journeys[: self._count]
 
-    def advance(self, until: float) -> list[tuple[int, float]]:
+    def advance(self, until: float) -> Arrivals:
         """Move everyone. Returns the taxis that arrive by `until`, and when they do."""
         self._count, arrivals = self._drive(self.journeys, until)
         return arrivals
 
-    def enter(self, journeys: Journeys, until: float) -> list[tuple[int, float]]:
+    def enter(self, journeys: Journeys, until: float) -> Arrivals:
         """Put vehicles on the road, and move them alone."""
         count, arrivals = self._drive(journeys, until)
         end = self._count + count
@@ -65,21 +68,26 @@ class Traffic:
     def end_tick(self, hours: float) -> None:
         weight = -np.expm1(-hours / FLOW_MEMORY)
         self.flow += weight * (self.entries.sum(axis=0) / hours - self.flow)
-        self.link_time = self._network.link_times(self.flow)
         self.entries[:] = 0.0
+        self._set_link_times()
 
-    def _drive(self, journeys: Journeys, until: float) -> tuple[int, list[tuple[int, float]]]:
-        count, taxis, times = _drive(
+    def _set_link_times(self) -> None:
+        self.link_time = self._market.network.link_times(self.flow)
+        self._link_fare = link_fares(self._market, self.link_time)
+
+    def _drive(self, journeys: Journeys, until: float) -> tuple[int, Arrivals]:
+        count, taxis, times, fares = _drive(
             self.routes.graph,
-            self._network.zone_nodes,
+            self._market.network.zone_nodes,
             self.routes.shares,
             self.link_time,
+            self._link_fare,
             self.entries,
             journeys,
             until,
             int(self._rng.integers(1, 2**63)),
         )
-        return count, list(zip(taxis.tolist(), times.tolist(), strict=True))
+        return count, list(zip(taxis.tolist(), times.tolist(), fares.tolist(), strict=True))
 
 
 @kernel
@@ -88,14 +96,16 @@ def _drive(
     zone_nodes: Ints,
     shares: NDArray[np.float32],
     link_time: Floats,
+    link_fare: Floats,
     entries: Floats,
     journeys: Journeys,
     until: float,
     seed: int,
-) -> tuple[int, Ints, Floats]:
+) -> tuple[int, Ints, Floats, Floats]:
     """Drive each journey up to `until`, and pack those still on the road to the front."""
     _, heads, first, links, _ = graph
-    taxis, times = np.empty(len(journeys), np.int64), np.empty(len(journeys))
+    taxis = np.empty(len(journeys), np.int64)
+    times, fares = np.empty(len(journeys)), np.empty(len(journeys))
     driving, arrived = 0, 0
     # Xorshift: handing NumPy's generator to a kernel costs more than a short drive does.
     state = np.uint64(seed)
@@ -115,6 +125,7 @@ def _drive(
             if node == zone_nodes[trip["goal"]]:
                 if trip["taxi"] != CAR:
                     taxis[arrived], times[arrived] = trip["taxi"], trip["clock"]
+                    fares[arrived] = trip["fare"]
                     arrived += 1
                 break
             state ^= state << np.uint64(13)
@@ -130,4 +141,5 @@ def _drive(
                         break
             trip["node"], trip["left"] = heads[trip["link"]], 1.0
             entries[trip["vehicle"], trip["link"]] += 1.0
-    return driving, taxis[:arrived], times[:arrived]
+            trip["fare"] += link_fare[trip["vehicle"], trip["link"]]
+    return driving, taxis[:arrived], times[:arrived], fares[:arrived]

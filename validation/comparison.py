@@ -67,9 +67,11 @@ class Validation:
             keys = ["fleet", "service"]
             return as_json(rows.set_index("metric").drop(columns=keys, errors="ignore"))
 
-        fleets = {name: by_metric(rows) for name, rows in self.fleets.groupby("fleet", sort=False)}
+        fleets = {
+            str(name): by_metric(rows) for name, rows in self.fleets.groupby("fleet", sort=False)
+        }
         for (name, service), rows in self.services.groupby(["fleet", "service"], sort=False):
-            fleets[name].setdefault("services", {})[service] = by_metric(rows)
+            fleets[str(name)].setdefault("services", {})[service] = by_metric(rows)
         return {
             "verdict": self.verdict,
             "tolerance": self.tolerance,
@@ -119,7 +121,7 @@ def compare(
         predicted = getattr(equilibrium, level)
         totals = [fractions(market, activity, level) for activity in measured]
         keys, parts = row_keys(market, level), []
-        for metric in (*CORE_METRICS, "profit_per_hour") if level == "fleets" else CORE_METRICS:
+        for metric in CORE_METRICS if "zone" in keys else (*CORE_METRICS, "profit_per_hour"):
             top, bottom = np.array([each[metric] for each in totals]).transpose(1, 0, 2)
             values = predicted[metric].to_numpy(float, na_value=np.nan)
             part = keys.join(judge(metric, values, statistics.estimate(top, bottom)))

@@ -9,6 +9,7 @@ from flagfall.market.model import Market
 
 MOST_HOURS = 10_000
 MOST_REPLICATIONS = 10_000
+MOST_POINTS = 100_000  # Of a sweep.
 MOST_TAXIS = 2_000_000
 MOST_TRIPS_PER_HOUR = 50_000_000
 

@@ -118,7 +118,7 @@ def summarize(
     tables["fleets"]["longest_wait_at_end_h"] = by_fleet["longest_wait_at_end_h"].max()
 
     def per_hour(key: str) -> Floats:
-        total: Floats = sum(getattr(record, key)[first:].sum(axis=0) for record in records)
+        total: Floats = np.sum([getattr(each, key)[first:].sum(axis=0) for each in records], 0)
         return total / pooled.hours
 
     flow, link_hours, modes = per_hour("entries"), per_hour("link_hours"), per_hour("trips_by_mode")

@@ -59,4 +59,5 @@ def replications_needed(gap: Floats, spread: Floats, margin: Floats, done: int) 
     counts = np.arange(done + 1.0, MOST_REPLICATIONS_ADVISED + 1)
     narrowing = np.sqrt(counts) / t_quantile(counts)
     wanted = ratio(spread, np.abs(margin - np.abs(gap)), np.inf)
-    return np.append(counts, np.nan)[narrowing.searchsorted(wanted)]
+    needed: Floats = np.append(counts, np.nan)[narrowing.searchsorted(wanted)]
+    return needed

@@ -26,10 +26,17 @@ DISPLAY = {
     "customer_wait_h": Display("customer wait", "min", 60),
     "taxi_search_h": Display("taxi search", "min", 60),
     "profit_per_hour": Display("profit", "/h"),
+    "revenue_per_hour": Display("revenue", "/h"),
+    "size": Display("taxis", ""),
     "idle_taxis": Display("idle taxis", ""),
     "waiting_customers": Display("waiting customers", ""),
     "flow": Display("link flow", "veh/h"),
 }
+
+
+def headline_metrics(job: str) -> tuple[str, ...]:
+    """The four metrics that a sweep of this job shows first."""
+    return ("size", "profit_per_hour", *CORE_METRICS[1:3]) if job == "optimize" else CORE_METRICS
 
 
 def number(value: Any, scale: float = 1.0) -> str:
@@ -68,6 +75,8 @@ def answer(validation: Validation) -> str:
 def run_notes(simulation: Simulation) -> list[str]:
     settings, fleets = simulation.settings, simulation.fleets
     how = "by MSER-5" if settings.warm_up is None else "as given"
+    if settings.warm_up is None and simulation.warm_up >= 0.48 * settings.hours:
+        how += ", which drops at most half"
     notes = [
         f"{settings.replications} x {settings.hours:g} h with seed {settings.seed}, "
         f"{simulation.rides:,} rides. Warm-up: {simulation.warm_up:.3g} h, {how}.",

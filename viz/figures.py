@@ -4,11 +4,15 @@ from functools import singledispatch
 
 from matplotlib.figure import Figure
 
+from flagfall.equilibrium.competition import Optimum
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.market.metrics import CORE_METRICS
 from flagfall.validation.comparison import Validation
+from flagfall.validation.papers.reproduction import Reproduction
 from flagfall.validation.simulation import Simulation
-from flagfall.viz import plots
+from flagfall.validation.sweeping import Sweep
+from flagfall.validation.wording import headline_metrics
+from flagfall.viz import plots, studies
 from flagfall.viz.style import panels, shared_legend
 
 
@@ -46,6 +50,35 @@ def _of_validation(validation: Validation) -> dict[str, Figure]:
         "link_flows": shared_legend(links),
         "time_series": _time_series(validation.simulation, validation.equilibrium),
     } | figures_of(validation.equilibrium)
+
+
+@figures_of.register
+def _of_optimum(optimum: Optimum) -> dict[str, Figure]:
+    figure, (left, right) = panels(1, 2, f"{optimum.market.name}: the firms' best fleets")
+    studies.best_replies(left, optimum)
+    studies.deviations(right, optimum)
+    return {"optimum": shared_legend(figure)}
+
+
+@figures_of.register
+def _of_sweep(sweep: Sweep) -> dict[str, Figure]:
+    if (sweep.points["status"] == "failed").all():
+        return {}
+    figure, grid = panels(2, 2, f"{sweep.market.name}: {sweep.job}")
+    for axes, metric in zip(grid, headline_metrics(sweep.job), strict=True):
+        studies.sweep_lines(axes, sweep, metric)
+    return {"sweep": shared_legend(figure)}
+
+
+@figures_of.register
+def _of_reproduction(reproduction: Reproduction) -> dict[str, Figure]:
+    figures = {}
+    for chart in reproduction.charts:
+        title = f"{reproduction.paper}, fig. {chart.number}: {chart.title}"
+        figure, (axes,) = panels(1, 1, title, height=4)
+        studies.paper_chart(axes, chart)
+        figures[f"figure_{chart.number}"] = shared_legend(figure)
+    return figures
 
 
 def _time_series(simulation: Simulation, equilibrium: Equilibrium | None) -> Figure:

@@ -14,7 +14,7 @@ from flagfall.viz.style import INK, SHADE, colour, plain, tidy
 
 
 def values(table: pd.DataFrame, column: str, scale: float = 1.0) -> Floats:
-    return scale * table[column].to_numpy(float, na_value=np.nan)
+    return scale * np.asarray(table[column].to_numpy(float, na_value=np.nan))
 
 
 def differences(axes: Axes, validation: Validation) -> Axes:
@@ -26,7 +26,8 @@ def differences(axes: Axes, validation: Validation) -> Axes:
     )
     margin = 100 * np.minimum(values(rows, "margin") / predicted, 1.0)
     # A prediction of next to no wait has no meaningful percentage.
-    gap[values(rows, "margin") > predicted] = np.nan
+    for column in (gap, low, high):
+        column[values(rows, "margin") > predicted] = np.nan
     places = np.arange(len(rows))
     axes.barh(places, 2 * margin, 1.0, -margin, color=SHADE, label="tolerance")
     axes.axvline(0, color=INK, linewidth=0.8)
@@ -39,7 +40,8 @@ def differences(axes: Axes, validation: Validation) -> Axes:
     names = zip(rows["fleet"], rows["metric"], strict=True)
     axes.set_yticks(places, [plain(f"{fleet}: {DISPLAY[metric].name}") for fleet, metric in names])
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.use_sticky_edges = False
+    widest = 1.1 * np.nanmax(np.abs([margin, low, high]))
+    axes.set_xlim(-widest, widest)
     return tidy(axes, "simulated minus predicted, % (95% interval)", "")
 
 
@@ -70,7 +72,7 @@ def predicted_against_simulated(axes: Axes, validation: Validation, metric: str)
             axes.plot(
                 [], "o", ms=3.5, color=INK, mfc="white", label=f"under {FEW_IDLE_TAXIS} idle taxis"
             )
-    top = 1.08 * np.nanmax([*predicted, *mean, 1e-9])
+    top = 1.08 * np.nanmax([*np.maximum(predicted, mean), 1e-9])
     line, band = np.array([0, top]), validation.tolerance
     axes.fill_between(line, line * (1 - band), line * (1 + band), color=SHADE, label="tolerance")
     axes.plot(line, line, color=INK, linewidth=0.8, zorder=1)

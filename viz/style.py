@@ -43,7 +43,10 @@ def shared_legend(figure: Figure) -> Figure:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        columns = min(len(entries), int(figure.get_figwidth() / 2))
+        inches = 0.8 + 0.08 * max(map(len, entries))
+        rows = -(-len(entries) // max(int(figure.get_figwidth() / inches), 1))
+        columns = -(-len(entries) // rows)
+        figure.set_figheight(figure.get_figheight() + 0.22 * (rows - 1))
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
         )

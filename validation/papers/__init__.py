@@ -1,0 +1,3 @@
+"""The three papers: their figures redrawn from our solver, and their claims checked."""
+
+__all__: list[str] = []

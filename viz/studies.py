@@ -1,0 +1,91 @@
+"""Plots of many solves: optima, sweeps and the papers' figures."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from flagfall.equilibrium.competition import Optimum
+from flagfall.validation.papers.reproduction import Chart
+from flagfall.validation.sweeping import Sweep
+from flagfall.validation.wording import DISPLAY
+from flagfall.viz.plots import values
+from flagfall.viz.style import INK, colour, plain, tidy
+
+_MARKERS = "osD^v<>"
+MOST_LABELLED = 14
+
+
+def best_replies(axes: Axes, optimum: Optimum) -> Axes:
+    for index, (fleet, rows) in enumerate(optimum.history.groupby("fleet", sort=False)):
+        axes.plot(rows["round"], rows["size"], "o-", color=colour(index), label=plain(fleet))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return tidy(axes, "round", "taxis", "best replies")
+
+
+def deviations(axes: Axes, optimum: Optimum) -> Axes:
+    """Each firm's profit at other sizes, while all else stays as chosen."""
+    for index, (fleet, rows) in enumerate(optimum.deviations.groupby("fleet", sort=False)):
+        chosen = optimum.fleets.iloc[index]
+        rows = rows[
+            (rows["flag_fall"] == chosen["flag_fall"]) & (rows["size"] <= 2 * chosen["size"])
+        ]
+        rows = rows.sort_values("size")
+        axes.plot(
+            rows["size"], rows["profit_per_hour"], ".-", color=colour(index), label=plain(fleet)
+        )
+        axes.plot(
+            chosen["size"], chosen["profit_per_hour"], "*", color=colour(index), markersize=13
+        )
+    return tidy(axes, "taxis", "profit, /h", "if one firm deviates alone")
+
+
+def sweep_lines(axes: Axes, sweep: Sweep, metric: str) -> Axes:
+    """One metric against the first key, with a line for each fleet and setting of the others."""
+    shown, (first, *rest) = DISPLAY[metric], sweep.keys
+    table = sweep.table[(sweep.table["metric"] == metric) & (sweep.table["service"] == "")]
+    numeric = pd.api.types.is_any_real_numeric_dtype(table[first])
+    groups = table.groupby(["fleet", *rest], sort=False)
+    for index, (names, rows) in enumerate(groups):
+        rows = rows.sort_values(first) if numeric else rows
+        x = rows[first] if numeric else [plain(each) for each in rows[first]]
+        settings = (f"{key} = {value}" for key, value in zip(rest, names[1:], strict=True))
+        label = (
+            plain(", ".join([str(names[0]), *settings])) if len(groups) <= MOST_LABELLED else None
+        )
+        tint, marker = colour(index), _MARKERS[index // 7 % 7]
+        if sweep.job == "validate":
+            predicted, mean, low, high = (
+                values(rows, key, shown.scale)
+                for key in ("equilibrium", "simulated", "low", "high")
+            )
+            axes.plot(x, predicted, "--", color=tint)
+            axes.errorbar(
+                x, mean, np.abs([mean - low, high - mean]), fmt=marker, color=tint, label=label
+            )
+        else:
+            axes.plot(x, values(rows, "value", shown.scale), marker=marker, color=tint, label=label)
+    if sweep.job == "validate":
+        axes.plot([], "--", color=INK, label="equilibrium")
+    return tidy(axes, plain(first), "", shown.label)
+
+
+def paper_chart(axes: Axes, chart: Chart) -> Axes:
+    for index, (name, series) in enumerate(chart.series.items()):
+        if chart.y is None:
+            marker = _MARKERS[index % 7]
+            axes.plot(
+                chart.x[: len(series)], series, marker=marker, ms=4, color=colour(index), label=name
+            )
+        else:
+            lines = axes.contour(chart.x, chart.y, series, 8, colors=colour(index), linewidths=1)
+            axes.clabel(lines, fmt="{:,.0f}".format, fontsize="x-small")
+            axes.plot([], color=colour(index), linewidth=1, label=name)
+    for index, (name, point) in enumerate(chart.marks.items()):
+        face = "white" if "printed" in name else INK
+        axes.plot(*point, _MARKERS[index // 2], color=INK, mfc=face, markersize=8, label=name)
+    if chart.logarithmic:
+        axes.set_yscale("log")
+    if (np.diff(chart.x) == 1).all():
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return tidy(axes, chart.x_label, chart.y_label)
