@@ -21,6 +21,7 @@ from flagfall.market.errors import (
     InputError,
     NoEquilibrium,
     NotConverged,
+    printable,
 )
 
 if TYPE_CHECKING:
@@ -275,7 +276,7 @@ def _exit_on_error(as_json: bool) -> Iterator[None]:
     try:
         yield
     except FlagfallError as error:
-        print("error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        print("error:", " ".join(printable(error).splitlines()), file=sys.stderr)
         if as_json and isinstance(error, NoEquilibrium):
             known = error.equilibrium.summary() if isinstance(error, NotConverged) else {}
             if isinstance(error, FleetTooSmall):

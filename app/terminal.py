@@ -1,6 +1,5 @@
 """Results as tables that fit an 80-column terminal."""
 
-import re
 from collections.abc import Iterable, Sequence
 from functools import singledispatch
 
@@ -14,6 +13,7 @@ from rich.text import Text
 from flagfall.equilibrium.competition import Optimum
 from flagfall.equilibrium.plain import UserEquilibrium
 from flagfall.equilibrium.result import Equilibrium
+from flagfall.market.errors import printable
 from flagfall.market.metrics import CORE_METRICS
 from flagfall.validation import wording
 from flagfall.validation.comparison import Validation
@@ -27,7 +27,7 @@ _COLOURS = {"agrees": "green", "differs": "red", "inconclusive": "yellow"}
 
 def text(value: object, style: str = "") -> Text:
     """Users' text, which neither Rich nor the terminal takes for a command."""
-    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(value)), style)
+    return Text(printable(value), style)
 
 
 def say(*lines: str | Text) -> None:

@@ -10,6 +10,8 @@ from flagfall.equilibrium.state import Outcome, new_assignment, road_demand, ski
 from flagfall.market.arrays import Floats
 from flagfall.market.model import Market
 
+TIGHTEST = 1e-10  # The inner solves go well below the goal, and must stay above rounding error.
+
 
 class FastSolver:
     """Keeps its last answer, so that solving for a nearby fleet size starts warm."""
@@ -41,9 +43,9 @@ class FastSolver:
                 state = state_of(market, plan, assignment)
                 outcome = Outcome(state, check(market, state), history)
                 # More iterations cannot help a zone on the edge of being served.
-                if outcome.error_in_served <= tolerance:
+                if outcome.error_in_served <= tolerance or goal == TIGHTEST:
                     break
-                goal = max(history[-1] * min(tolerance / outcome.error_in_served, 0.5), 1e-13)
+                goal = max(history[-1] * min(tolerance / outcome.error_in_served, 0.5), TIGHTEST)
 
             if demand is not None and last_change is not None:
                 relaxation = _aitken(relaxation, last_change, change)

@@ -51,7 +51,7 @@ def solve_idle(balance: Balance, log_idle: Floats, tolerance: float) -> Point:
         log_idle, indices = point.log_idle.copy(), [index for _, index in chosen]
         log_idle.flat[indices] = restart.flat[indices]
         point = _settle(balance, log_idle, tolerance)
-    if market.captive.any() and np.abs(point.error).max() > tolerance:
+    if market.captive.any() and np.abs(point.error).max() > max(tolerance, 1e-8):
         raise Shortage
     return point
 

@@ -1,6 +1,7 @@
 """The errors that flagfall raises on purpose."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -31,6 +32,11 @@ class NotConverged(NoEquilibrium):
     def __init__(self, message: str, equilibrium: Any = None) -> None:
         super().__init__(message)
         self.equilibrium = equilibrium
+
+
+def printable(text: object) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -68,10 +68,9 @@ def sweep_market(
     if not 1 <= count <= MOST_POINTS:
         raise InputError(f"vary: that makes {count:,} points; give from 1 to {MOST_POINTS:,}")
     grid = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+    _refuse_if_all_wrong(market, grid)
     arguments = [(market, point, job, settings, tolerance) for point in grid]
     results = run_all(_run_point, arguments, workers, progress)
-    if all(isinstance(result, InputError) for result in results):
-        raise InputError(str(results[0]))  # Such as a misspelt key: there is no sweep to keep.
 
     points, rows = [], []
     for number, (point, result) in enumerate(zip(grid, results, strict=True), start=1):
@@ -87,6 +86,19 @@ def sweep_market(
     table[names] = table.reindex(columns=names).astype(object).fillna("")
     table["reason"] = table.pop("reason")
     return Sweep(market, job, list(vary), by_point, table)
+
+
+def _refuse_if_all_wrong(market: Market, grid: list[dict[str, Any]]) -> None:
+    """A misspelt key is bad input, and not a sweep of failures."""
+    errors = []
+    for point in grid:
+        try:
+            changed(market, point)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return
+    raise errors[0]
 
 
 def _cell(value: Any) -> Any:
@@ -113,8 +125,6 @@ def _run_point(
             else solve_market(market)
         )
         return _melt(solved.fleets, solved.services, solved.totals), "ok", ""
-    except InputError as error:
-        return error
     except Exception as error:  # Whatever went wrong here, the other points are still wanted.
         return Exception(str(error) if isinstance(error, FlagfallError) else repr(error))
 

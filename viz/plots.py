@@ -14,7 +14,8 @@ from flagfall.viz.style import INK, SHADE, colour, plain, tidy
 
 
 def values(table: pd.DataFrame, column: str, scale: float = 1.0) -> Floats:
-    return scale * np.asarray(table[column].to_numpy(float, na_value=np.nan))
+    scaled: Floats = scale * table[column].to_numpy(float, na_value=np.nan)
+    return scaled
 
 
 def differences(axes: Axes, validation: Validation) -> Axes:

@@ -5,6 +5,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from flagfall.market.errors import printable
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 SHADE = "#E4E4E4"
@@ -17,7 +19,7 @@ def colour(index: int) -> str:
 
 def plain(text: object) -> str:
     """Users' text, safe from Matplotlib: `$` starts a formula, and `_` hides a legend entry."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = printable(text).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
 
 

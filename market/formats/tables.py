@@ -32,18 +32,16 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 def from_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
     """Read back what `to_csv` wrote, given its `column_types`."""
-    text = [name for name, kind in types.items() if kind == "text"]
     content = StringIO(read_text(path))
     try:
-        table = pd.read_csv(
-            content,
-            dtype=dict.fromkeys(text, str),
-            keep_default_na=False,
-            na_values={name: [""] for name in types if name not in text},
-            float_precision="round_trip",
-        ).astype({name: kind for name, kind in types.items() if name not in text})
-        for name in text:
-            table[name] = table[name].str.removeprefix("'")
+        table = pd.read_csv(content, dtype=str, keep_default_na=False)
+        for name, kind in types.items():
+            if kind == "text":
+                table[name] = table[name].str.removeprefix("'")
+            else:  # Python's own float() gives back every digit, whatever pandas' version.
+                read = "True".__eq__ if kind.startswith("bool") else float
+                cells = [read(cell) if cell else None for cell in table[name]]
+                table[name] = pd.Series(cells, dtype=object).astype(pd.api.types.pandas_dtype(kind))
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path}: changed since it was written; repeat the run") from None
     return table
