@@ -278,7 +278,7 @@ def _exit_on_error(as_json: bool) -> Iterator[None]:
     except FlagfallError as error:
         print("error:", " ".join(printable(error).splitlines()), file=sys.stderr)
         if as_json and isinstance(error, NoEquilibrium):
-            known = error.equilibrium.summary() if isinstance(error, NotConverged) else {}
+            known = error.result.summary() if isinstance(error, NotConverged) else {}
             if isinstance(error, FleetTooSmall):
                 known = {"smallest_fleets": error.smallest}
             _print_json({"converged": False, "error": str(error), **known})

@@ -27,11 +27,11 @@ class FleetTooSmall(NoEquilibrium):
 
 
 class NotConverged(NoEquilibrium):
-    """`equilibrium` holds the solver's last iterate, with `converged` false."""
+    """`result` holds the solver's last iterate, with `converged` false."""
 
-    def __init__(self, message: str, equilibrium: Any = None) -> None:
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
-        self.equilibrium = equilibrium
+        self.result = result
 
 
 def printable(text: object) -> str:

@@ -110,8 +110,8 @@ def test_a_zone_on_the_edge_is_an_error_until_the_user_accepts_it():
 def test_running_out_of_iterations_raises_and_keeps_the_last_iterate(method):
     with pytest.raises(flagfall.NotConverged, match="did not converge") as caught:
         flagfall.solve(flagfall.load("grid-single", {"solver.max_iterations": 1}), method)
-    assert not caught.value.equilibrium.converged
-    assert caught.value.equilibrium.residual > 1e-4
+    assert not caught.value.result.converged
+    assert caught.value.result.residual > 1e-4
 
 
 def test_market_size_changes_no_time_or_share():

@@ -24,10 +24,12 @@ from flagfall.validation.parallel import Progress, run_all
 from flagfall.validation.settings import Settings, require_simulable, require_whole
 from flagfall.validation.warm_up import BATCH, TREND_BATCHES, drift, mser5
 
-# Head counts and rides exist in every interval, and by Little's law they pin the waits down.
+# Finished searches settle later than head counts do: none can be longer than the run so far.
 WATCHED = {
     "rides_per_hour": "rides",
     "utilization": "utilization",
+    "customer_wait_h": "customer wait",
+    "taxi_search_h": "taxi search",
     "idle_taxis": "idle taxis",
     "waiting_customers": "waiting customers",
 }
@@ -103,7 +105,7 @@ def summarize(
         {name: np.array([series[name][part] for series in by_time]) for name in by_time[0]}
         for part in (0, 1)
     )
-    watched = {name: ratio(tops[name], bottoms[name], 0.0) for name in WATCHED}
+    watched = {name: _filled(tops[name], bottoms[name]) for name in WATCHED}
     if settings.warm_up is None:
         first = max(mser5(line) for each in watched.values() for line in each.mean(axis=0).T)
     else:
@@ -160,6 +162,12 @@ def time_series(market: Market, record: Record) -> dict[str, tuple[Floats, Float
     }
     waiting = market.by_fleet(record.waiting.sum(axis=2).T).T
     return series | {"waiting_customers": (waiting, series["idle_taxis"][1])}
+
+
+def _filled(top: Floats, bottom: Floats) -> Floats:
+    """A ratio by [replication, interval, fleet]; an interval with no ride gets the fleet's mean."""
+    overall = ratio(top.sum(axis=(0, 1)), bottom.sum(axis=(0, 1)), 0.0)
+    return np.where(bottom > 0, ratio(top, bottom), overall)
 
 
 def _unsettled(

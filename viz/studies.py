@@ -46,14 +46,18 @@ def sweep_lines(axes: Axes, sweep: Sweep, metric: str) -> Axes:
     table = sweep.table[(sweep.table["metric"] == metric) & (sweep.table["service"] == "")]
     numeric = pd.api.types.is_any_real_numeric_dtype(table[first])
     groups = table.groupby(["fleet", *rest], sort=False)
-    for index, (names, rows) in enumerate(groups):
+    fleets = list(table["fleet"].unique())
+    seen: dict[tuple[object, ...], int] = {}
+    for names, rows in groups:
         rows = rows.sort_values(first) if numeric else rows
         x = rows[first] if numeric else [plain(each) for each in rows[first]]
         settings = (f"{key} = {value}" for key, value in zip(rest, names[1:], strict=True))
         label = (
             plain(", ".join([str(names[0]), *settings])) if len(groups) <= MOST_LABELLED else None
         )
-        tint, marker = colour(index), _MARKERS[index // 7 % 7]
+        setting = seen.setdefault(names[1:], len(seen))
+        tint = colour(fleets.index(names[0]) if len(fleets) > 1 else setting)
+        marker = _MARKERS[setting % len(_MARKERS)]
         if sweep.job == "validate":
             predicted, mean, low, high = (
                 values(rows, key, shown.scale)
