@@ -1,5 +1,6 @@
 """The `flagfall` command."""
 
+import io
 import json
 import re
 import sys
@@ -224,6 +225,8 @@ def assign(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may be beyond the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="flagfall")
 
 

@@ -24,7 +24,7 @@ def read_nodes(path: Path) -> dict[str, tuple[float, float]]:
         except (AttributeError, KeyError, TypeError, ValueError):
             usable = False
         if not usable:
-            raise InputError(f'{path}, feature {number}: must be a Point with an "id" property')
+            raise InputError(f'{path}, feature {number}: needs an "id", and two numbers as a Point')
         name = str(int(node) if isinstance(node, float) and node.is_integer() else node)
         if name in points:
             raise InputError(f"{path}, feature {number}: node {name} stands twice; keep one")
