@@ -8,7 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from flagfall.api import assign, load, optimize, reproduce, simulate, solve, sweep, validate
+    from flagfall.api import (
+        assign,
+        assumptions,
+        build_model,
+        load,
+        optimize,
+        reproduce,
+        simulate,
+        solve,
+        sweep,
+        transient,
+        validate,
+    )
     from flagfall.equilibrium.competition import Optimum
     from flagfall.equilibrium.plain import UserEquilibrium
     from flagfall.equilibrium.result import Equilibrium
@@ -21,14 +33,29 @@ if TYPE_CHECKING:
         NotConverged,
     )
     from flagfall.market.model import Market
+    from flagfall.sim.model import TaxiModel
+    from flagfall.sim.rules import (
+        CustomerPatience,
+        DispatchRule,
+        DriverPatience,
+        Rules,
+        ZoneRule,
+        ZoneView,
+    )
+    from flagfall.validation.assumptions import Assumptions
     from flagfall.validation.comparison import Validation
     from flagfall.validation.papers.reproduction import Reproduction
     from flagfall.validation.simulation import Simulation
     from flagfall.validation.sweeping import Sweep
+    from flagfall.validation.transients import Transient
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Assumptions",
+    "CustomerPatience",
+    "DispatchRule",
+    "DriverPatience",
     "Equilibrium",
     "FlagfallError",
     "FleetTooSmall",
@@ -38,12 +65,19 @@ __all__ = [
     "NotConverged",
     "Optimum",
     "Reproduction",
+    "Rules",
     "SavedRun",
     "Simulation",
     "Sweep",
+    "TaxiModel",
+    "Transient",
     "UserEquilibrium",
     "Validation",
+    "ZoneRule",
+    "ZoneView",
     "assign",
+    "assumptions",
+    "build_model",
     "load",
     "open_run",
     "optimize",
@@ -51,6 +85,7 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "transient",
     "validate",
 ]
 
@@ -59,7 +94,9 @@ _HOMES = (
     "api",
     "market.errors",
     "folders",
+    "sim.rules",
     "market.model",
+    "sim.model",
     "equilibrium.plain",
     "equilibrium.result",
     "validation.simulation",
@@ -67,6 +104,8 @@ _HOMES = (
     "equilibrium.competition",
     "validation.sweeping",
     "validation.papers.reproduction",
+    "validation.assumptions",
+    "validation.transients",
 )
 
 

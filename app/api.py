@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from flagfall import defaults, runs
-from flagfall.folders import Result, RunFolder, inputs_of
+from flagfall.folders import Folder, keeper
 from flagfall.market.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -17,15 +17,16 @@ if TYPE_CHECKING:
     from flagfall.equilibrium.plain import UserEquilibrium
     from flagfall.equilibrium.result import Equilibrium
     from flagfall.market.model import Market
+    from flagfall.sim.model import TaxiModel
+    from flagfall.sim.rules import Rules
+    from flagfall.validation.assumptions import Assumptions
     from flagfall.validation.comparison import Validation
     from flagfall.validation.papers.reproduction import Reproduction
     from flagfall.validation.simulation import Simulation
     from flagfall.validation.sweeping import Sweep
+    from flagfall.validation.transients import Transient
 
 PAPERS = ("wong-2008", "zhu-2013", "wang-2015")
-
-Folder = str | PathLike[str] | None
-Kept = TypeVar("Kept", bound=Result)
 
 
 def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Market:
@@ -60,7 +61,7 @@ def solve(market: Market, method: str = "fast", *, out: Folder = None) -> Equili
     Here as elsewhere, `out` is a run folder to write. Raises `FleetTooSmall` or `NotConverged`,
     both kinds of `NoEquilibrium`.
     """
-    keep = _keeper(out, "solve", {"method": method}, market)
+    keep = keeper(out, "solve", {"method": method}, market)
 
     from flagfall.equilibrium.solving import solve_market
 
@@ -74,11 +75,12 @@ def simulate(
     warm_up: float | None = None,
     seed: int = defaults.SEED,
     replications: int = 1,
+    rules: Rules | None = None,
     workers: int | None = None,
     progress: Callable[[int, int], None] | None = None,
     out: Folder = None,
 ) -> Simulation:
-    """Simulate the market taxi by taxi, from a cold start.
+    """Simulate the market taxi by taxi, from a cold start unless the scenario says otherwise.
 
     `hours` includes the warm-up, which is detected unless given. `workers` defaults to all
     cores and never changes the result. `progress` is called with the runs done and in all.
@@ -86,11 +88,11 @@ def simulate(
     from flagfall.validation.settings import Settings
 
     settings = Settings(hours, warm_up, seed, replications)
-    keep = _keeper(out, "simulate", vars(settings), market)
+    keep = keeper(out, "simulate", vars(settings) | _named(rules), market)
 
     from flagfall.validation.simulation import replicate, summarize
 
-    records = replicate(market, settings, workers, progress)
+    records = replicate(market, settings, workers, progress, rules)
     return keep(summarize(market, settings, records, defaults.TOLERANCE)[0])
 
 
@@ -102,6 +104,7 @@ def validate(
     seed: int = defaults.SEED,
     replications: int = defaults.REPLICATIONS,
     tolerance: float = defaults.TOLERANCE,
+    rules: Rules | None = None,
     workers: int | None = None,
     progress: Callable[[int, int], None] | None = None,
     out: Folder = None,
@@ -114,11 +117,92 @@ def validate(
 
     settings = Settings(hours, warm_up, seed, replications)
     require_comparable(settings, tolerance)
-    keep = _keeper(out, "validate", {**vars(settings), "tolerance": tolerance}, market)
+    keep = keeper(
+        out, "validate", {**vars(settings), "tolerance": tolerance} | _named(rules), market
+    )
 
     from flagfall.validation.comparison import validate_market
 
-    return keep(validate_market(market, settings, tolerance, workers, progress))
+    return keep(validate_market(market, settings, tolerance, workers, progress, rules))
+
+
+def assumptions(
+    market: Market,
+    hours: float | None = None,
+    *,
+    quick: bool = False,
+    warm_up: float | None = None,
+    seed: int = defaults.SEED,
+    replications: int | None = None,
+    rules: Rules | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    out: Folder = None,
+) -> Assumptions:
+    """Break the equilibrium's assumptions one at a time, and rank what each does.
+
+    Each case gets 4 runs of 8 hours, with the first half dropped. `quick` makes that 3 runs of
+    4 hours, and leaves out the market four times the size.
+    """
+    from flagfall.validation.settings import Settings, require_comparable
+
+    hours = (4.0 if quick else 8.0) if hours is None else hours
+    replications = (3 if quick else 4) if replications is None else replications
+    settings = Settings(hours, hours / 2 if warm_up is None else warm_up, seed, replications)
+    require_comparable(settings, defaults.TOLERANCE)
+    keep = keeper(out, "assumptions", {**vars(settings), "quick": quick} | _named(rules), market)
+
+    from flagfall.validation.assumptions import break_assumptions
+
+    largest = 1.0 if quick else math.inf
+    return keep(break_assumptions(market, settings, largest, workers, progress, rules))
+
+
+def transient(
+    market: Market,
+    hours: float | None = None,
+    *,
+    seed: int = defaults.SEED,
+    replications: int = defaults.ENSEMBLE,
+    tolerance: float = defaults.TOLERANCE,
+    rules: Rules | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    out: Folder = None,
+) -> Transient:
+    """Follow an ensemble through the scenario's events, against each phase's equilibrium.
+
+    By default it runs until eight hours after the last event.
+    """
+    from flagfall.validation.settings import Settings, require_comparable
+    from flagfall.validation.simulation import replicate
+    from flagfall.validation.transients import default_hours, follow
+
+    settings = Settings(default_hours(market) if hours is None else hours, 0.0, seed, replications)
+    require_comparable(settings, tolerance)
+    asked = {
+        "hours": settings.hours,
+        "seed": seed,
+        "replications": replications,
+        "tolerance": tolerance,
+    }
+    keep = keeper(out, "transient", asked | _named(rules), market)
+    records = replicate(market, settings, workers, progress, rules)
+    return keep(follow(market, settings, records, tolerance))
+
+
+def build_model(
+    market: Market, *, seed: int = defaults.SEED, rules: Rules | None = None
+) -> TaxiModel:
+    """The Mesa model itself, to step a minute at a time. It is `simulate`'s first replication."""
+    from flagfall.sim.model import TaxiModel
+    from flagfall.sim.running import stream
+    from flagfall.validation.given import given_for
+    from flagfall.validation.settings import require_simulable, require_whole
+
+    require_whole("seed", seed, 0)
+    require_simulable(market)
+    return TaxiModel(market, stream(seed, 0), rules, given_for(market), collect=True)
 
 
 def optimize(market: Market, *, flag_fall: bool = False, out: Folder = None) -> Optimum:
@@ -126,7 +210,7 @@ def optimize(market: Market, *, flag_fall: bool = False, out: Folder = None) -> 
 
     With one fleet that is the monopoly's best. With `flag_fall`, owners choose that too.
     """
-    keep = _keeper(out, "optimize", {"flag_fall": flag_fall}, market)
+    keep = keeper(out, "optimize", {"flag_fall": flag_fall}, market)
 
     from flagfall.equilibrium.competition import optimize_market
 
@@ -162,7 +246,7 @@ def sweep(
     if job == "validate":
         require_comparable(settings, tolerance)
     asked = {"vary": list(grid.items()), "job": job, **vars(settings), "tolerance": tolerance}
-    keep = _keeper(out, "sweep", asked, market)
+    keep = keeper(out, "sweep", asked, market)
 
     from flagfall.validation.sweeping import sweep_market
 
@@ -173,7 +257,7 @@ def reproduce(paper: str, *, out: Folder = None) -> Reproduction:
     """Redraw "wong-2008", "zhu-2013" or "wang-2015" from our solver, and check its claims."""
     if paper not in PAPERS:
         raise InputError(f"{paper}: no such paper; {suggest(paper, PAPERS)}")
-    keep = _keeper(out, "reproduce", {"paper": paper}, {})
+    keep = keeper(out, "reproduce", {"paper": paper}, {})
 
     from flagfall.validation.papers import wang, wong, zhu
     from flagfall.validation.papers.reproduction import Reproduction
@@ -203,26 +287,13 @@ def assign(
         if not 0 <= weight < math.inf:
             raise InputError(f"{name}: must be a number, at least 0, not {weight:g}")
     files = {"network": Path(network), "demand": Path(demand)}
-    keep = _keeper(out, "assign", {"gap": gap, **weights}, files)
+    keep = keeper(out, "assign", {"gap": gap, **weights}, files)
 
     from flagfall.equilibrium.plain import assign_files
 
     return keep(assign_files(Path(network), Path(demand), gap, distance_weight, toll_weight))
 
 
-class _Keep(Protocol):
-    def __call__(self, result: Kept, /) -> Kept: ...
-
-
-def _keeper(
-    out: Folder, command: str, settings: Mapping[str, Any], source: Market | dict[str, Path]
-) -> _Keep:
-    """Checks the run folder now, and returns what will write a result to it."""
-    folder = None if out is None else RunFolder(Path(out), command, settings, inputs_of(source))
-
-    def keep(result: Kept) -> Kept:
-        if folder is not None:
-            folder.write(result)
-        return result
-
-    return keep
+def _named(rules: Rules | None) -> dict[str, Any]:
+    """A run folder cannot hold the user's functions, but says that there were some."""
+    return {"rules": rules.names()} if rules else {}

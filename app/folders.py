@@ -11,7 +11,7 @@ from importlib.metadata import version
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import tomli_w
 
@@ -34,6 +34,10 @@ _LIBRARIES = ("numpy", "scipy", "numba", "mesa", "simpy")
 class Result(Protocol):
     def summary(self) -> dict[str, Any]: ...
     def tables(self) -> dict[str, pd.DataFrame]: ...
+
+
+Folder = str | PathLike[str] | None
+Kept = TypeVar("Kept", bound=Result)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +144,24 @@ class RunFolder:
             partial.replace(target)
         except OSError as error:
             raise FlagfallError(f"{target}: cannot be written: {error.strerror}") from None
+
+
+class _Keep(Protocol):
+    def __call__(self, result: Kept, /) -> Kept: ...
+
+
+def keeper(
+    out: Folder, command: str, settings: Mapping[str, Any], source: Market | dict[str, Path]
+) -> _Keep:
+    """Checks the run folder now, and returns what will write a result to it."""
+    folder = None if out is None else RunFolder(Path(out), command, settings, inputs_of(source))
+
+    def keep(result: Kept) -> Kept:
+        if folder is not None:
+            folder.write(result)
+        return result
+
+    return keep
 
 
 def _as_json(data: Mapping[str, Any]) -> bytes:

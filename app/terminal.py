@@ -1,51 +1,27 @@
 """Results as tables that fit an 80-column terminal."""
 
-from collections.abc import Iterable, Sequence
 from functools import singledispatch
 
 import pandas as pd
-from rich import box
 from rich.console import Console
 from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
 from flagfall.equilibrium.competition import Optimum
 from flagfall.equilibrium.plain import UserEquilibrium
 from flagfall.equilibrium.result import Equilibrium
-from flagfall.market.errors import printable
 from flagfall.market.metrics import CORE_METRICS
+from flagfall.printing import print_table, say, text
 from flagfall.validation import wording
+from flagfall.validation.assumptions import Assumptions
 from flagfall.validation.comparison import Validation
 from flagfall.validation.papers.reproduction import Reproduction
 from flagfall.validation.simulation import Simulation
 from flagfall.validation.sweeping import Sweep
+from flagfall.validation.transients import Transient
 from flagfall.validation.wording import DISPLAY, number, percent
 
 _COLOURS = {"agrees": "green", "differs": "red", "inconclusive": "yellow"}
-
-
-def text(value: object, style: str = "") -> Text:
-    """Users' text, which neither Rich nor the terminal takes for a command."""
-    return Text(printable(value), style)
-
-
-def say(*lines: str | Text) -> None:
-    console = Console()
-    for line in lines:
-        console.print(text(line) if isinstance(line, str) else line)
-
-
-def print_table(
-    headers: Sequence[str], rows: Iterable[Sequence[str | Text]], left: int = 1
-) -> None:
-    """The first `left` columns hold names, and the rest figures."""
-    table = Table(box=box.SIMPLE_HEAD, padding=0, pad_edge=False, show_edge=False)
-    for index, header in enumerate(headers):
-        table.add_column(text(header), justify="left" if index < left else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(text(cell) if isinstance(cell, str) else cell for cell in row))
-    Console().print("", table, "")
 
 
 @singledispatch
@@ -173,6 +149,39 @@ def _reproduction(result: Reproduction) -> None:
         say(f"{where}: {claim}")
         Console().print(Padding.indent(Text.assemble(verdict, ": ", computed), 4))
     say("", f"{(result.claims['result'] == 'holds').sum()} of {len(result.claims)} claims hold.")
+
+
+@show.register
+def _assumptions(result: Assumptions) -> None:
+    say(text(f"{result.market.name}: gaps from the prediction, largest first", "bold"))
+    effects, rows = result.effects.set_index(["case", "metric"]).to_dict("index"), []
+    for case in result.cases.to_dict("records"):
+        cells = []
+        for metric in CORE_METRICS[2::-1]:
+            row = effects[case["case"], metric]
+            half = number(None if pd.isna(row["gap"]) else row["gap_high"] - row["gap"], 100)
+            cells += [" " + percent(row["gap"]), f"({half[:4].rstrip('.')})"]
+        rows.append([case["case"] + ("" if case["settled"] else " *"), *cells])
+    print_table(["case", "wait", "", "util.", "", "rides", ""], rows)
+    say("In brackets: half the 95% interval, in points. * Not settled.", "", *result.findings)
+
+
+@show.register
+def _transient(result: Transient) -> None:
+    say(text(f"{result.market.name}: through its phases", "bold"))
+    for phase in result.phases.to_dict("records"):
+        say("", text(wording.phase_outcome(phase), "bold"))
+        rows = []
+        for row in result.responses[result.responses["phase"] == phase["phase"]].to_dict("records"):
+            display, took = DISPLAY[row["metric"]], row["time_to_settle_h"]
+            name = f"{row['fleet']}: " * (len(result.market.fleets) > 1) + display.label
+            levels = (
+                " " + number(row[key], display.scale) for key in ("equilibrium", "last", "peak")
+            )
+            over = "-" if pd.isna(row["overshoot"]) else f"{row['overshoot']:.0%}"
+            rows.append([name, *levels, over, "no" if pd.isna(took) else f"{took:.2f} h"])
+        print_table(["", "equilibrium", "at end", "peak", "overshoot", "settles"], rows)
+    say(*wording.run_notes(result.simulation, steady=False))
 
 
 def _print_fleets(fleets: pd.DataFrame, services: pd.DataFrame) -> None:

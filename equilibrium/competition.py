@@ -93,7 +93,7 @@ class Profits:
             outcome = solve_quietly(market, self._solver, 1e-8)
             profits = np.full(len(market.fleets), -np.inf)
             if outcome is not None:
-                activity = hourly_activity(market, outcome)
+                activity = hourly_activity(market, outcome.state)
                 profits = market.by_fleet(activity.fares).sum(axis=1) - activity.costs
             self._known[choices.tobytes()] = profits
         return self._known[choices.tobytes()]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flagfall.equilibrium.state import Outcome, per_origin
+from flagfall.equilibrium.state import Outcome, State, per_origin
 from flagfall.market import accounts
 from flagfall.market.metrics import Activity, activity_tables, fleets_as_json, link_table
 from flagfall.market.model import Market
@@ -28,6 +28,7 @@ class Equilibrium:
     zones: pd.DataFrame
     zone_services: pd.DataFrame
     links: pd.DataFrame
+    state: State  # The solver's arrays; internal.
 
     @property
     def iterations(self) -> int:
@@ -71,7 +72,7 @@ class Equilibrium:
 
 def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> Equilibrium:
     network, trips, state = market.network, market.trips, outcome.state
-    activity = hourly_activity(market, outcome)
+    activity = hourly_activity(market, state)
     tables = activity_tables(market, activity)
     fleets, zones = tables["fleets"], tables["zones"]
     for table in (zones, tables["zone_services"]):
@@ -102,20 +103,21 @@ def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> 
             "vacant_km_per_hour": float(activity.vacant_km.sum()),
         },
         links=link_table(market, market.vehicles.by_use(state.flow), link_time),
+        state=state,
         **tables,
     )
 
 
-def hourly_activity(market: Market, outcome: Outcome) -> Activity:
+def hourly_activity(market: Market, state: State) -> Activity:
     """One hour of the equilibrium."""
     trips, zones, vehicles = market.trips, market.network.zones, market.vehicles
-    plan, flow, time = outcome.state.plan, outcome.state.flow, outcome.state.time
+    plan, flow, time = state.plan, state.flow, state.time
     route = (vehicles.occupied[market.offers.fleet][:, trips.kind], trips.origin, trips.destination)
     rides = per_origin(trips, plan.travel.taxi, zones)
     idle = rides * np.where(rides > 0, plan.search, 0.0)
     fleet = market.offers.fleet[:, None]
     inside = (trips.origin == trips.destination) * time[route]
-    fare = outcome.state.fare[route] + market.per_fleet("flag_fall")[fleet]
+    fare = state.fare[route] + market.per_fleet("flag_fall")[fleet]
     fare += market.per_fleet("fare_per_hour")[fleet] * inside
     return Activity(
         hours=1.0,

@@ -25,6 +25,7 @@ class Network:
     toll: Floats
     background: Floats
     coordinates: Floats | None = None
+    closed: tuple[int, ...] = ()  # Links that an event has shut.
 
     @property
     def nodes(self) -> int:
@@ -49,6 +50,12 @@ class Network:
             "from": [self.node_ids[node] for node in self.tail],
             "to": [self.node_ids[node] for node in self.head],
         }
+
+    def closures(self) -> Floats:
+        """A link cost that is zero on open links and bars the closed ones."""
+        cost = np.zeros(self.links)
+        cost[list(self.closed)] = np.inf
+        return cost
 
     def link_times(self, flow: Floats) -> Floats:
         """t = t0 (1 + a (v / capacity)^b), where v is `flow` plus the background flow."""

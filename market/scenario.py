@@ -3,45 +3,19 @@
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
-    PlainValidator,
     field_validator,
     model_validator,
 )
 
 from flagfall.market import units
+from flagfall.market.dynamics import Customers, Drivers, Event, Start, Streets
 from flagfall.market.errors import suggest
+from flagfall.market.section import Node, NonNegative, Number, Positive, Section
 
 FORMAT = 1
 MOST_ZONES = 3000
 SERVICES = ("hail", "dispatch")
-
-
-def _node_id(value: object) -> int | str:
-    if isinstance(value, bool) or not isinstance(value, int | str):
-        raise ValueError(f"a node is a whole number or a name, not {value!r}")
-    return value
-
-
-# The ceiling keeps products of inputs clear of overflow.
-Number = Annotated[float, Field(ge=-1e12, le=1e12)]
-Positive = Annotated[float, Field(gt=0, le=1e12)]
-NonNegative = Annotated[float, Field(ge=0, le=1e12)]
-Node = Annotated[int | str, PlainValidator(_node_id)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
-    )
-
-    def _one_of(self, *keys: str) -> None:
-        given = [key for key in keys if getattr(self, key) is not None]
-        if len(given) != 1:
-            found = f" (found {' and '.join(given)})" if given else ""
-            raise ValueError(f"give exactly one of {', '.join(keys)}{found}")
 
 
 class Pair(Section):
@@ -117,6 +91,8 @@ class DemandSection(Section):
     trips: list[Trip] | None = None
     scale: Positive = 1.0
     elasticity: NonNegative = 0.0
+    burst_size: Annotated[float, Field(ge=1, le=10_000)] = 1.0
+    profile: list[Positive] = []
 
     @model_validator(mode="after")
     def _has_source(self) -> Self:
@@ -203,6 +179,7 @@ class TravellerClass(Section):
 class Service(Section):
     friction: Positive
     friction_by_zone: dict[str, Positive] = {}
+    streets: Streets | None = None
 
 
 class Fleet(Section):
@@ -235,10 +212,6 @@ class Fleet(Section):
         return self
 
 
-class Drivers(Section):
-    information: Literal["live"] = "live"
-
-
 class Solver(Section):
     residual: Annotated[float, Field(ge=1e-9, le=0.1)] | None = None
     max_iterations: Annotated[int, Field(ge=1)] = 60
@@ -258,6 +231,9 @@ class Scenario(Section):
     tolls: Tolls = Field(default_factory=Tolls)
     ride_time: RideTime = Field(default_factory=RideTime)
     drivers: Drivers = Field(default_factory=Drivers)
+    customers: Customers = Field(default_factory=Customers)
+    start: Start = Field(default_factory=Start)
+    events: list[Event] = []
     solver: Solver = Field(default_factory=Solver)
     classes: Annotated[dict[str, TravellerClass], Field(min_length=1)]
     fleets: Annotated[dict[str, Fleet], Field(min_length=1)]

@@ -1,7 +1,10 @@
 """A taxi's day."""
 
-from collections.abc import Generator
-from enum import Enum
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator
+from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 import mesa
@@ -12,62 +15,110 @@ from flagfall.sim.meeting import Customer, Pool
 if TYPE_CHECKING:
     from flagfall.sim.model import TaxiModel
 
+Steps = Generator[simpy.Event, Any, None]
 
-class State(Enum):
+
+class State(StrEnum):
     IDLE = "idle"
+    FETCHING = "fetching"  # Driving to a customer who has called.
     OCCUPIED = "occupied"
     VACANT = "vacant"  # Driving to another zone.
 
 
 class Taxi(mesa.Agent):  # type: ignore[misc]
-    """`zone` is where the taxi is idle, or where it is driving to."""
+    """`zone` is where the taxi is, or where it is driving to.
 
-    model: "TaxiModel"
+    `first` is what it is doing when it comes on shift, if not starting a search.
+    """
 
-    def __init__(self, model: "TaxiModel", fleet: int, zone: int) -> None:
+    model: TaxiModel
+    meeting: simpy.Event
+
+    def __init__(
+        self, model: TaxiModel, fleet: int, zone: int, first: Callable[[Taxi], Steps] | None = None
+    ) -> None:
         super().__init__(model)
         self.fleet, self.zone, self.state = fleet, zone, State.IDLE
+        self.informed = model.drivers.draw_informed()
+        self.on_shift = True
+        self.idle_since = model.env.now
         self.customer: Customer | None = None
-        model.env.process(self.live())
+        self._pool: Pool | None = None
+        self._fed_up = False
+        model.env.process(self.live(first))
 
-    def live(self) -> Generator[simpy.Event, Any, None]:
-        model, env = self.model, self.model.env
-        while True:
-            pool = model.drivers.choose_pool(self.fleet, self.zone)
-            self.state, idle_since = State.IDLE, env.now
-            customer = yield pool.search()
+    def live(self, first: Callable[[Taxi], Steps] | None) -> Steps:
+        if first is not None:
+            yield from first(self)
+        while self.on_shift:
+            yield from self.serve(self.model.drivers.choose_pool(self))
+            yield from self.move_on()
+        self.remove()
 
-            self._pick_up(customer, pool, idle_since)
-            metered = yield self._carry(customer)
-            self._drop_off(pool, metered)
+    def serve(self, pool: Pool, already: float = 0.0) -> Steps:
+        """Search, perhaps for `already` hours so far, and carry whoever is found."""
+        env = self.model.env
+        self.state, self.idle_since, self._pool = State.IDLE, env.now - already, pool
+        meeting = pool.search(self)
+        if (patience := self.model.driver_patience(self)) < math.inf:
+            env.timeout(patience).callbacks.append(lambda _: self._give_up(pool, meeting))
+        customer = yield meeting
+        if customer is None:
+            pool.searched += env.now - self.idle_since
+            return
 
-            goal = model.drivers.choose_zone(self.fleet, self.zone)
-            if goal != self.zone:
-                self.state = State.VACANT
-                model.heading[self.fleet][goal] += 1
-                yield self._drive(model.vacant_vehicle[self.fleet], goal)
-                model.heading[self.fleet][goal] -= 1
-
-    def _pick_up(self, customer: Customer, pool: Pool, idle_since: float) -> None:
-        now = self.model.env.now
-        self.state, self.customer = State.OCCUPIED, customer
+        if customer.picked_up_at > env.now:
+            self.state = State.FETCHING
+            pool.fetching += 1
+            yield env.timeout(customer.picked_up_at - env.now)
+            pool.fetching -= 1
         pool.pickups += 1
-        pool.waited += now - customer.requested_at
-        pool.searched += now - idle_since
+        pool.waited += customer.picked_up_at - customer.requested_at
+        pool.searched += customer.picked_up_at - self.idle_since
+        yield from self.carry(pool, customer)
 
-    def _carry(self, customer: Customer) -> simpy.Event:
+    def carry(self, pool: Pool, customer: Customer, already: float = 0.0) -> Steps:
         model, pace = self.model, self.model.draw_pace()
+        fleet = model.market.fleets[self.fleet]
+        self.state, self.customer = State.OCCUPIED, customer
+        pool.riding += 1
         if customer.destination == self.zone:
             hours = pace * model.market.intrazonal_time.item(self.zone)
-            return model.env.timeout(hours, model.market.fleets[self.fleet].fare_per_hour * hours)
-        vehicle = model.occupied_vehicle[self.fleet][customer.kind]
-        return self._drive(vehicle, customer.destination, pace)
-
-    def _drop_off(self, pool: Pool, metered: float) -> None:
+            metered = yield model.env.timeout(max(hours - already, 0), fleet.fare_per_hour * hours)
+        else:
+            vehicle = model.occupied_vehicle[self.fleet][customer.kind]
+            metered = yield self._drive(vehicle, customer.destination, pace, already)
         self.customer = None
+        pool.riding -= 1
         pool.dropoffs += 1
-        pool.fares += self.model.market.fleets[self.fleet].flag_fall + metered
+        pool.fares += fleet.flag_fall + metered
 
-    def _drive(self, vehicle: int, goal: int, pace: float = 1.0) -> simpy.Event:
+    def move_on(self) -> Steps:
+        if self.on_shift:
+            goal = self.model.drivers.choose_zone(self, elsewhere=self._fed_up)
+            self._fed_up = False
+            if goal != self.zone:
+                yield from self.drive_vacant(goal)
+
+    def drive_vacant(self, goal: int, already: float = 0.0) -> Steps:
+        model = self.model
+        self.state = State.VACANT
+        model.heading[self.fleet][goal] += 1
+        yield self._drive(model.vacant_vehicle[self.fleet], goal, 1.0, already)
+        model.heading[self.fleet][goal] -= 1
+
+    def end_shift(self) -> None:
+        """Leave now if idle, and otherwise when the ride or drive in hand is over."""
+        self.on_shift = False
+        if self._pool is not None and not self.meeting.triggered:
+            self._pool.leave(self)
+
+    def _give_up(self, pool: Pool, meeting: simpy.Event) -> None:
+        if not meeting.triggered:
+            self._fed_up = True
+            pool.given_up += 1
+            pool.leave(self)
+
+    def _drive(self, vehicle: int, goal: int, pace: float, already: float) -> simpy.Event:
         start, self.zone = self.zone, goal
-        return self.model.roads.drive(self.unique_id, vehicle, start, goal, pace)
+        return self.model.roads.drive(self.unique_id, vehicle, start, goal, pace, already)

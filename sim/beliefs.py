@@ -1,12 +1,17 @@
 """What travellers and drivers believe about each zone, from what has been seen there.
 
-The meeting law and the solver have no part in it: both beliefs are Little's law on counts.
+The meeting law has no part in it: beliefs are Little's law on counts, or remembered searches.
 """
+
+from collections import deque
 
 import numpy as np
 
 from flagfall.market.arrays import Floats
 from flagfall.market.model import Market
+from flagfall.market.sources import Lookup
+from flagfall.market.timeline import tick_of
+from flagfall.sim.given import Given
 
 MEMORY = 2.0  # Hours
 FIRST_WAIT = 0.05
@@ -16,22 +21,70 @@ FIRST_SEARCH = 0.3
 PRIOR_PICKUPS = 1.0
 
 
+class Tally:
+    """Pickups and hours by [offer, zone]: plain totals until the memory fills, then fading ones."""
+
+    def __init__(self, memory: float, shape: tuple[int, ...]) -> None:
+        self.memory, self.span = memory, 0.0
+        self.pickups, self.hours = np.zeros(shape), np.zeros(shape)
+
+    def add(self, span: float, pickups: Floats, hours: Floats) -> None:
+        keep = min((self.memory - span) / self.span, 1.0) if self.span else 1.0
+        self.span = keep * self.span + span
+        self.pickups = keep * self.pickups + pickups
+        self.hours = keep * self.hours + hours
+
+    def fill(self, rate: Floats, each: Floats) -> None:
+        self.span, self.pickups = self.memory, rate * self.memory
+        self.hours = self.pickups * np.where(rate > 0, each, 0.0)
+
+    def per_pickup(self, hours: Floats, prior: float) -> Floats:
+        return (hours + PRIOR_PICKUPS * prior) / (self.pickups + PRIOR_PICKUPS)
+
+
 class Beliefs:
-    """`wait` and `search` are hours by [offer, zone], infinite where the offer is absent."""
+    """Hours by [offer, zone], infinite where the offer is absent."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, given: Given | None = None) -> None:
+        drivers = market.scenario.drivers
         self._absent = np.where(market.pickup_zones[market.offers.fleet], 0.0, np.inf)
-        self._pickups, self._waiting_hours = np.zeros((2, *self._absent.shape))
-        self._hours = 0.0
-        self.wait, self.search = FIRST_WAIT + self._absent, FIRST_SEARCH + self._absent
+        self._waits = Tally(MEMORY, self._absent.shape)
+        self._searches = Tally(drivers.memory, self._absent.shape)
+        idle = np.zeros(self._absent.shape)
+        if given is not None and market.scenario.start.taxis == "equilibrium":
+            self._waits.fill(given.pickups, given.wait)
+            self._searches.fill(given.pickups, given.search)
+            idle = self._searches.hours / drivers.memory
+        self._live = deque([self._live_search(idle)], maxlen=1 + tick_of(drivers.delay))
+        self._fixed = _fixed_search(market, given)
 
-    def observe(self, hours: float, pickups: Floats, waiting: Floats, idle: Floats) -> None:
-        """Take in the last `hours`: the pickups made, and who is waiting and idle now."""
-        # Plain running totals until the memory is full.
-        keep = min((MEMORY - hours) / self._hours, 1.0) if self._hours else 1.0
-        self._hours = keep * self._hours + hours
-        self._pickups = keep * self._pickups + pickups
-        self._waiting_hours = keep * self._waiting_hours + waiting * hours
-        seen = self._pickups + PRIOR_PICKUPS
-        self.wait = (self._waiting_hours + PRIOR_PICKUPS * FIRST_WAIT) / seen + self._absent
-        self.search = (idle * self._hours + PRIOR_PICKUPS * FIRST_SEARCH) / seen + self._absent
+    @property
+    def wait(self) -> Floats:
+        return self._waits.per_pickup(self._waits.hours, FIRST_WAIT) + self._absent
+
+    def search(self, information: str) -> Floats:
+        if information == "experience":
+            return self._searches.per_pickup(self._searches.hours, FIRST_SEARCH) + self._absent
+        return (self._live[0] if information == "live" else self._fixed) + self._absent
+
+    def observe(
+        self, hours: float, pickups: Floats, searched: Floats, waiting: Floats, idle: Floats
+    ) -> None:
+        """Take in the pickups and finished searches of the last `hours`, and who is there now."""
+        self._waits.add(hours, pickups, waiting * hours)
+        self._searches.add(hours, pickups, searched)
+        self._live.append(self._live_search(idle))
+
+    def _live_search(self, idle: Floats) -> Floats:
+        return self._waits.per_pickup(idle * self._waits.span, FIRST_SEARCH)
+
+
+def _fixed_search(market: Market, given: Given | None) -> Floats:
+    drivers = market.scenario.drivers
+    search = np.full(market.offers.friction.shape, drivers.search_time or 0.0)
+    if drivers.search_time is None and given is not None:
+        search[:] = given.search
+    zone = Lookup("zone", market.network.zone_ids)
+    for name, hours in drivers.search_time_by_zone.items():
+        search[:, zone(name)] = hours
+    return search

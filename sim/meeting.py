@@ -1,61 +1,138 @@
 """Where waiting customers and idle taxis find each other."""
 
+from __future__ import annotations
+
 import random
 from collections import deque
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import simpy
 
+from flagfall.market.errors import InputError
+from flagfall.sim.rules import DispatchRule
 
-@dataclass(slots=True)
+if TYPE_CHECKING:
+    from flagfall.sim.agents import Taxi
+
+REASONS = ("out of patience", "dispatch outage")
+IMPATIENT, OUTAGE = range(2)
+
+
+@dataclass(slots=True, eq=False)
 class Customer:
     kind: int  # The traveller class.
+    origin: int
     destination: int
     requested_at: float
+    picked_up_at: float | None = None  # Set once a taxi is theirs, so perhaps in the future.
+    gone: bool = False
 
 
 class Pool:
-    """The waiting customers and idle taxis of one offer in one zone.
+    """The waiting customers and idle taxis of one offer in one zone, both oldest first.
 
-    Each (customer, taxi) pair meets at rate 1 / friction. One exponential clock stands for all
-    the pairs, and as it has no memory it can be drawn again whenever a count changes.
+    A subclass decides who meets whom, and when.
     """
 
-    def __init__(
-        self, env: simpy.Environment, rng: random.Random, friction: float, in_order: bool
-    ) -> None:
-        self._env, self._rng, self._friction, self._in_order = env, rng, friction, in_order
-        self._clock: simpy.Event | None = None
+    def __init__(self, env: simpy.Environment, rng: random.Random) -> None:
+        self._env, self._rng = env, rng
         self.customers: deque[Customer] = deque()
-        self.taxis: deque[simpy.Event] = deque()
+        self.taxis: deque[Taxi] = deque()
+        self.fetching = self.riding = 0  # Taxis on their way to a customer, and carrying one.
+        self.down = False
         # Running totals, from the agents' own timestamps.
-        self.requests = self.pickups = self.dropoffs = 0
+        self.requests = self.pickups = self.dropoffs = self.given_up = 0
         self.waited = self.searched = self.fares = 0.0
+        self.abandoned = [0] * len(REASONS)
 
     def request(self, customer: Customer) -> None:
         self.requests += 1
-        self.customers.append(customer)
-        self._wind_clock()
+        if self.down:
+            self.abandoned[OUTAGE] += 1
+            customer.gone = True
+        else:
+            self.customers.append(customer)
+            self._customer_came(customer)
 
-    def search(self) -> simpy.Event:
-        """Join the idle taxis. The event's value is the customer."""
-        meeting = simpy.Event(self._env)
-        self.taxis.append(meeting)
-        self._wind_clock()
+    def search(self, taxi: Taxi) -> simpy.Event:
+        """Join the idle taxis. The event's value is a customer, or None if the taxi leaves."""
+        meeting = taxi.meeting = simpy.Event(self._env)
+        self.taxis.append(taxi)
+        self._taxi_came(taxi)
         return meeting
 
-    def _wind_clock(self) -> None:
-        pairs = len(self.customers) * len(self.taxis)
-        if pairs:
-            delay = self._rng.expovariate(pairs / self._friction)
-            self._clock = simpy.Timeout(self._env, delay)
+    def abandon(self, customer: Customer, reason: int) -> None:
+        if customer.picked_up_at is None and not customer.gone:
+            customer.gone = True
+            self.abandoned[reason] += 1
+            self.customers.remove(customer)
+            self._customer_left(customer)
+
+    def leave(self, taxi: Taxi) -> None:
+        self.taxis.remove(taxi)
+        self._taxi_left(taxi)
+        taxi.meeting.succeed(None)
+
+    def _customer_came(self, customer: Customer, /) -> None:
+        raise NotImplementedError
+
+    def _taxi_came(self, taxi: Taxi, /) -> None:
+        raise NotImplementedError
+
+    def _customer_left(self, customer: Customer, /) -> None:
+        raise NotImplementedError
+
+    def _taxi_left(self, taxi: Taxi, /) -> None:
+        raise NotImplementedError
+
+    def _match(self, customer: Customer, taxi: Taxi, when: float) -> None:
+        self.customers.remove(customer)
+        self.taxis.remove(taxi)
+        customer.picked_up_at = when
+        taxi.meeting.succeed(customer)
+
+
+class ClockPool(Pool):
+    """Each (customer, taxi) pair meets at rate 1 / friction.
+
+    One exponential clock stands for all the pairs, and as it has no memory it can be drawn again
+    whenever a count changes. `pick` says which pair it was; by default, any.
+    """
+
+    def __init__(
+        self, env: simpy.Environment, rng: random.Random, friction: float, pick: DispatchRule | None
+    ) -> None:
+        super().__init__(env, rng)
+        self.friction, self._pick = friction, pick
+        self._clock: simpy.Event | None = None
+
+    def wind_clock(self, _: object = None, /) -> None:
+        self._clock = None
+        if pairs := len(self.customers) * len(self.taxis):
+            self._clock = simpy.Timeout(self._env, self._rng.expovariate(pairs / self.friction))
             self._clock.callbacks.append(self._meet)
+
+    _customer_came = _taxi_came = _customer_left = _taxi_left = wind_clock
 
     def _meet(self, clock: simpy.Event) -> None:
         if clock is not self._clock:  # SimPy cannot cancel a timeout.
             return
-        if not self._in_order:
-            self.customers.rotate(int(self._rng.random() * len(self.customers)))
-            self.taxis.rotate(int(self._rng.random() * len(self.taxis)))
-        self.taxis.popleft().succeed(self.customers.popleft())
-        self._wind_clock()
+        customers, taxis, rng = self.customers, self.taxis, self._rng
+        if self._pick is None:
+            first, second = int(rng.random() * len(customers)), int(rng.random() * len(taxis))
+        else:
+            first, second = self._pick(customers, taxis, rng)
+            if not (0 <= first < len(customers) and 0 <= second < len(taxis)):
+                raise InputError(
+                    f"rules.dispatch: ({first}, {second}) is not a place in each queue"
+                )
+        customer, taxi = customers[first], taxis[second]
+        del customers[first], taxis[second]
+        customer.picked_up_at = self._env.now
+        taxi.meeting.succeed(customer)
+        self.wind_clock()
+
+
+def first_in_first_out(*_: object) -> tuple[int, int]:
+    return 0, 0

@@ -1,104 +1,193 @@
 """The market as a Mesa model on a SimPy clock."""
 
+import math
 import random
-from collections.abc import Callable, Generator
-from operator import attrgetter
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import mesa
 import numpy as np
 import simpy
 
-from flagfall.market.arrays import Floats, totals
+from flagfall.market import timeline
+from flagfall.market.arrays import Floats
+from flagfall.market.build import changed
+from flagfall.market.errors import InputError
 from flagfall.market.model import Market
-from flagfall.sim.agents import Taxi
+from flagfall.market.timeline import TICKS_PER_HOUR
+from flagfall.sim import starting
+from flagfall.sim.agents import Steps
 from flagfall.sim.beliefs import Beliefs
+from flagfall.sim.chance import pace_draw, patience_draw
 from flagfall.sim.drivers import Drivers
-from flagfall.sim.meeting import Customer, Pool
-from flagfall.sim.record import TICKS_PER_HOUR
+from flagfall.sim.given import Given
+from flagfall.sim.meeting import IMPATIENT, OUTAGE, ClockPool, Customer, Pool
+from flagfall.sim.pools import make_pools
 from flagfall.sim.roads import Roads
+from flagfall.sim.rules import Rules
 from flagfall.sim.travellers import Departures, Travellers
 
 TICKS_PER_ROUTE_REVIEW = 3
 
 
 class TaxiModel(mesa.Model):  # type: ignore[misc]
-    """One step is a minute. It starts cold: empty roads, and all taxis idle."""
+    """One step is a minute. Get one from `flagfall.build_model`.
 
-    def __init__(self, market: Market, seed: np.random.SeedSequence) -> None:
+    `given` is for the scenarios that ask for the equilibrium's values; all others start cold.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        seed: np.random.SeedSequence,
+        rules: Rules | None = None,
+        given: Given | None = None,
+        collect: bool = False,
+    ) -> None:
         # A stream for each source of chance, so that a change to one leaves the others alone.
-        demand, routes, taxis = np.random.default_rng(seed).spawn(3)
+        demand, routes, taxis, turns = np.random.default_rng(seed).spawn(4)
         super().__init__(rng=taxis)
-        self.market = market
-        self.env = simpy.Environment()
-        self.ticks = 0
-        self._chance = random.Random(int(taxis.integers(2**63)))
-        self.draw_pace = _pace_rule(market, self._chance)
+        rules, scenario = rules or Rules(), market.scenario
+        self._base = self.market = market  # Without, and with, the events now in force.
+        self._conditions: timeline.Conditions | None = timeline.Conditions((), 1.0)
+        self.env, self.ticks = simpy.Environment(), 0
+        chance = self._chance = random.Random(int(taxis.integers(2**63)))
+        self.draw_pace = pace_draw(scenario.ride_time, chance)
+        self.driver_patience = patience_draw(
+            "driver_patience", rules.driver_patience, scenario.drivers.patience, chance
+        )
+        self._customer_patience = patience_draw(
+            "customer_patience", rules.customer_patience, scenario.customers.patience, chance
+        )
         self.roads = Roads(market, self.env, routes)
         self.travellers = Travellers(market, demand)
-        self.beliefs = Beliefs(market)
-        self.pools = [
-            [Pool(self.env, self._chance, friction, service == "dispatch") for friction in row]
-            for service, row in zip(
-                market.offers.service, market.offers.friction.tolist(), strict=True
-            )
-        ]
-        self.drivers = Drivers(market, self.pools, self._chance)
+        self.beliefs = Beliefs(market, given)
+        self.pools = make_pools(market, self.env, chance, turns, rules.dispatch)
+        self.drivers = Drivers(market, self.pools, chance, rules.zone)
         self.occupied_vehicle: list[list[int]] = market.vehicles.occupied.tolist()
         self.vacant_vehicle: list[int] = market.vehicles.vacant.tolist()
         self.heading = [[0] * market.network.zones for _ in market.fleets]  # Vacant taxis, by goal.
         self.trips_by_mode = np.zeros(self.travellers.transit + 1)
-        self.pickups = self.waiting = self.idle = np.zeros(market.offers.friction.shape)
-        for fleet, size in enumerate(taxi_counts(market)):
-            for zone in _first_zones(market, fleet, size):
-                Taxi(self, fleet, zone)
+        self._down = np.zeros(len(self.pools), dtype=bool)
+        self._count()
+        if given is not None and scenario.start.taxis == "equilibrium":
+            self._resume(given)
+        else:
+            for fleet, count in enumerate(taxi_counts(market)):
+                starting.add_taxis(self, fleet, count, scenario.start.taxis)
+        self.datacollector = mesa.DataCollector(_REPORTERS) if collect else None
 
     def step(self) -> None:
         start, end = self.ticks / TICKS_PER_HOUR, (self.ticks + 1) / TICKS_PER_HOUR
-        traffic = self.roads.traffic
+        traffic, conditions = self.roads.traffic, timeline.conditions_at(self._base, self.ticks)
         if self.ticks:
             traffic.end_tick(end - start)
-        if self.ticks % TICKS_PER_ROUTE_REVIEW == 0:
+        if altered := conditions != self._conditions:
+            self._apply(conditions)
+        if altered or self.ticks % TICKS_PER_ROUTE_REVIEW == 0:
             self.skims = traffic.routes.review(traffic.link_time)
-        self.drivers.refresh(self.skims, self.beliefs.search)
+        self.drivers.refresh(self.skims, self.beliefs, self._down)
         self.roads.begin_tick(end)
-        self._send(self.travellers.depart(start, end, self.skims, self.beliefs.wait))
+        wait = np.where(self._down[:, None], np.inf, self.beliefs.wait)
+        self._send(self.travellers.depart(start, end, self.skims, wait))
 
         self.env.run(until=end)
 
         self.roads.flush()
         self.ticks += 1
-        before, self.pickups = self.pickups, self.per_pool(attrgetter("pickups"))
-        self.waiting = self.per_pool(lambda pool: len(pool.customers))
-        self.idle = self.per_pool(lambda pool: len(pool.taxis))
-        self.beliefs.observe(end - start, self.pickups - before, self.waiting, self.idle)
+        pickups, searched = self.pickups, self.searched
+        self._count()
+        self.beliefs.observe(
+            end - start,
+            self.pickups - pickups,
+            self.searched - searched,
+            self.waiting,
+            self.idle + self.fetching,
+        )
+        if self.datacollector is not None:
+            self.datacollector.collect(self)
 
-    def per_pool(self, measure: Callable[[Pool], float]) -> Floats:
-        """An array by [offer, zone]."""
+    def change(self, overrides: Mapping[str, Any]) -> None:
+        """Set scenario keys from the next step on: prices, demand, capacities, sizes or events."""
+        market = changed(self._base, overrides)
+        for what, before, after in zip(_FIXED, _frame(self._base), _frame(market), strict=True):
+            if before != after:
+                raise InputError(f"{', '.join(overrides)}: {what} cannot change during a run")
+        self._base, self._conditions = market, None
+
+    def request(self, offer: int, customer: Customer) -> None:
+        pool = self.pools[offer][customer.origin]
+        pool.request(customer)
+        if (patience := self._customer_patience(customer)) < math.inf:
+            self.env.timeout(patience).callbacks.append(lambda _: pool.abandon(customer, IMPATIENT))
+
+    def per_pool(self, measure: Callable[[Pool], Any]) -> Floats:
+        """An array by [offer, zone, ...]."""
         return np.array([list(map(measure, row)) for row in self.pools], dtype=float)
 
     def release(self) -> None:
         """Let the model be freed. Mesa 3.3 keeps every model alive in a table of agent ids."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
+    def _count(self) -> None:
+        counts = self.per_pool(
+            lambda p: (p.pickups, p.searched, len(p.customers), len(p.taxis), p.fetching, p.riding)
+        )
+        self.pickups, self.searched, queued, self.idle, self.fetching, self.riding = (
+            counts.transpose(2, 0, 1)
+        )
+        self.waiting = queued + self.fetching
+
+    def _resume(self, given: Given) -> None:
+        self.roads.traffic.resume(given.flow)
+        self.travellers.resume(given.transit)
+        self.skims = self.roads.traffic.routes.review(self.roads.traffic.link_time, given.flow)
+        self.drivers.refresh(self.skims, self.beliefs, self._down)
+        starting.resume(self, given, taxi_counts(self.market))
+        while self.env.peek() <= 0:  # Let each taxi take up its journey.
+            self.env.step()
+        self.roads.flush()
+        self.roads.traffic.entries[:] = 0.0  # Those links were entered before the run began.
+
+    def _apply(self, conditions: timeline.Conditions) -> None:
+        market = self.market = timeline.market_during(self._base, conditions)
+        self._conditions = conditions
+        self.roads.use(market)
+        self.travellers.use(market)
+        self.drivers.market = market
+        down = timeline.outages(market, conditions)
+        for offer, (fleet, service, frictions) in enumerate(zip(*market.offers, strict=True)):
+            self._down[offer] = service == "dispatch" and market.fleet_names[fleet] in down
+            for pool, friction in zip(self.pools[offer], frictions.tolist(), strict=True):
+                if isinstance(pool, ClockPool) and pool.friction != friction:
+                    pool.friction = friction
+                    pool.wind_clock()
+                pool.down = bool(self._down[offer])
+                for customer in list(pool.customers) if pool.down else ():
+                    pool.abandon(customer, OUTAGE)
+                for taxi in list(pool.taxis) if pool.down and market.fleets[fleet].hail else ():
+                    pool.leave(taxi)
+        for fleet, count in enumerate(taxi_counts(market)):
+            working = [taxi for taxi in self.agents if taxi.fleet == fleet and taxi.on_shift]
+            for taxi in self._chance.sample(working, max(len(working) - count, 0)):
+                taxi.end_shift()
+            starting.add_taxis(self, fleet, max(count - len(working), 0), "demand")
+
     def _send(self, departures: Departures) -> None:
+        self.trips_by_mode += np.bincount(departures.mode, minlength=len(self.trips_by_mode))
         trips, time, mode = departures
-        self.trips_by_mode += np.bincount(mode, minlength=len(self.trips_by_mode))
         driving = (mode == self.travellers.car) & (trips.origin != trips.destination)
         kind, origin, destination, _ = trips.take(driving)
         self.roads.drive_cars(self.market.vehicles.car[kind], origin, destination, time[driving])
         hailing = mode < self.travellers.car
-        self.env.process(
-            self._requests(Departures(trips.take(hailing), time[hailing], mode[hailing]))
-        )
+        columns = (*trips.take(hailing)[:3], time[hailing], mode[hailing])
+        self.env.process(self._requests(*(column.tolist() for column in columns)))
 
-    def _requests(self, departures: Departures) -> Generator[simpy.Event, None, None]:
+    def _requests(self, *columns: list[Any]) -> Steps:
         env = self.env
-        columns = (*departures.trips[:3], departures.time, departures.mode)
-        for kind, origin, destination, time, offer in zip(
-            *(c.tolist() for c in columns), strict=True
-        ):
+        for kind, origin, destination, time, offer in zip(*columns, strict=True):
             yield simpy.Timeout(env, max(time - env.now, 0.0))
-            self.pools[offer][origin].request(Customer(kind, destination, env.now))
+            self.request(offer, Customer(kind, origin, destination, env.now))
 
 
 def taxi_counts(market: Market) -> list[int]:
@@ -106,24 +195,28 @@ def taxi_counts(market: Market) -> list[int]:
     return [max(round(size), 1) for size in market.size.tolist()]
 
 
-def _first_zones(market: Market, fleet: int, size: int) -> list[int]:
-    """Spread a fleet in step with the trips, by any mode, that it could carry from each zone.
-
-    An even spread would leave hundreds of taxis in quiet zones, which only a pickup frees.
-    """
-    trips = market.trips.take(market.carries[fleet])
-    cumulative = totals(trips.origin, trips.rate, market.network.zones).cumsum()
-    zones: list[int] = cumulative.searchsorted(
-        (np.arange(size) + 0.5) / size * cumulative[-1]
-    ).tolist()
-    return zones
+_REPORTERS: dict[str, Callable[[TaxiModel], float]] = {
+    "hour": lambda model: model.ticks / TICKS_PER_HOUR,
+    "pickups": lambda model: int(model.pickups.sum()),
+    "waiting_customers": lambda model: int(model.waiting.sum()),
+    "idle_taxis": lambda model: int(model.idle.sum()),
+    "occupied_taxis": lambda model: int(model.riding.sum()),
+    "vacant_taxis": lambda model: int(np.sum(model.heading) + model.fetching.sum()),
+}
+_FIXED = ("the roads' layout", "which trips, classes and services exist", "behaviour")
 
 
-def _pace_rule(market: Market, rng: random.Random) -> Callable[[], float]:
-    """Draws a ride's time over its mean time."""
-    ride_time = market.scenario.ride_time
-    if ride_time.distribution == "exponential":
-        return lambda: rng.expovariate(1.0)
-    if ride_time.distribution == "normal":
-        return lambda: max(rng.gauss(1.0, ride_time.variation), 0.0)
-    return lambda: 1.0
+def _frame(market: Market) -> tuple[object, ...]:
+    """What the running agents and arrays are built around, in the order of `_FIXED`."""
+    network, scenario = market.network, market.scenario
+    services = [
+        (key, each.streets) for fleet in market.fleets for key, each in fleet.services.items()
+    ]
+    return (
+        (network.node_ids, network.tail.tobytes(), network.head.tobytes(), market.reach.tobytes()),
+        (
+            (market.fleet_names, list(scenario.classes), services, len(market.vehicles)),
+            [column.tobytes() for column in market.trips[:3]],
+        ),
+        (scenario.drivers, scenario.customers, scenario.ride_time, scenario.market_size),
+    )

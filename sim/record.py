@@ -7,8 +7,6 @@ import numpy as np
 from flagfall.market.arrays import Floats
 from flagfall.market.metrics import Activity
 
-TICKS_PER_HOUR = 60
-
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -20,9 +18,12 @@ class Record:
     entries: Floats  # [interval, car | occupied | vacant, link]
     link_hours: Floats  # [interval, link]: the link's time, summed over those entries
     trips_by_mode: Floats  # [interval, offers | car | transit]
+    abandoned: Floats  # [interval, offer, reason]
+    given_up: Floats  # [interval, offer]: searches that a driver ended for lack of patience
     # Counts at the end, by [offer, zone].
     requests: Floats
     completed: Floats
+    still_riding: Floats
     still_waiting: Floats
     longest_wait: Floats  # Hours so far, of those still waiting.
 

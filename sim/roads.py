@@ -30,8 +30,15 @@ class Roads:
         self._setting_off: list[Journey] = []
         self._tick_end = 0.0
 
-    def drive(self, taxi: int, vehicle: int, start: int, goal: int, pace: float = 1.0) -> Arrival:
-        now = self._env.now
+    def use(self, market: Market) -> None:
+        self.traffic.use(market)
+        self._quickest = market.network.cheapest(market.network.free_time)
+
+    def drive(
+        self, taxi: int, vehicle: int, start: int, goal: int, pace: float, already: float = 0.0
+    ) -> Arrival:
+        """`already` is the hours since it set off, for a run that starts in mid-stream."""
+        now = self._env.now - already
         arrival = self._arrivals[taxi] = Arrival(self._env)
         self._setting_off.append((taxi, vehicle, goal, self._node[start], -1, 0.0, now, pace, 0.0))
         # Departures go to the kernel together, unless one could arrive before the tick ends.

@@ -12,24 +12,34 @@ from flagfall.market.arrays import Floats, Ints, kernel
 from flagfall.market.model import Market, Skims
 from flagfall.market.paths import Graph, graph_of, shortest_tree
 
+# The cost of a closed link. It is finite so that a vehicle with no other way on is let through.
+CLOSED = 1e9
 MOST_MOVING = 0.25  # Of a link's share, at one review.
 
 
 class Routes:
     def __init__(self, market: Market) -> None:
-        self._market = market
+        self.market = market
+        self._allowed = np.isfinite(market.vehicles.per_link)
         network = market.network
         self.graph, self._backward = graph_of(network), graph_of(network, backward=True)
         # By [vehicle, destination zone, place in `graph.links`].
         self.shares = np.zeros((len(market.vehicles), network.zones, network.links), np.float32)
 
-    def review(self, link_time: Floats) -> Skims:
-        """Adjust the shares to these link times. Returns what each best route now costs."""
-        market, network = self._market, self._market.network
+    def review(self, link_time: Floats, habit: Floats | None = None) -> Skims:
+        """Adjust the shares to these link times. Returns what each best route now costs.
+
+        With `habit`, flows by [vehicle, link], the shares start anew in step with those flows.
+        """
+        market, network = self.market, self.market.network
         # The hours that a link's time would rise by, if its flow doubled at the present slope.
         strain = network.b * (link_time - network.free_time)
         cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
-        for vehicle, link_cost in enumerate(market.vehicles.link_costs(link_time)):
+        costs = market.vehicles.link_costs(link_time)
+        costs[np.isinf(costs) & self._allowed] = CLOSED
+        if habit is not None:
+            self.shares[:] = habit[:, None, self.graph.links]
+        for vehicle, link_cost in enumerate(costs):
             _review(
                 self.graph,
                 self._backward,
@@ -40,7 +50,9 @@ class Routes:
                 self.shares[vehicle],
                 cost[vehicle],
                 time[vehicle],
+                habit is not None,
             )
+        cost[cost >= CLOSED] = np.inf
         return market.skims(cost, time)
 
 
@@ -55,6 +67,7 @@ def _review(
     shares: Floats,
     zone_cost: Floats,
     zone_time: Floats,
+    anew: bool,
 ) -> None:
     _, heads, first, links, through = graph
     nodes = len(through)
@@ -76,14 +89,20 @@ def _review(
                 if link == best[node]:
                     best_index = index
                 elif shares[zone, index] > 0.0:
-                    # Only links toward nodes that are nearer the goal are kept, so no route loops.
-                    if rank[head] > place or shares[zone, index] < 1e-4:
-                        shares[zone, index] = 0.0
-                        continue
                     saving = link_cost[link] + cost[head] - cost[node]
-                    response = link_strain[link] + strain[head] + strain[node] + 1e-12
-                    shares[zone, index] *= 1.0 - min(saving / response, MOST_MOVING)
+                    hopeless = saving > (1e-4 * cost[node] if anew else CLOSED / 2)
+                    # Only links toward nodes that are nearer the goal are kept, so no route loops.
+                    if rank[head] > place or hopeless or shares[zone, index] < 1e-4:
+                        shares[zone, index] = 0.0
+                    elif not anew:
+                        response = link_strain[link] + strain[head] + strain[node] + 1e-12
+                        shares[zone, index] *= 1.0 - min(saving / response, MOST_MOVING)
                     staying += shares[zone, index]
+            if anew and staying > 0.0:
+                total = staying + shares[zone, best_index]
+                for index in range(first[node], first[node + 1]):
+                    shares[zone, index] /= total
+                staying /= total
             shares[zone, best_index] = 1.0 - staying
             rank[node] = place
         for origin, node in enumerate(zone_nodes):

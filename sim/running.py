@@ -11,20 +11,34 @@ from flagfall.market import accounts
 from flagfall.market.arrays import Floats
 from flagfall.market.metrics import Activity
 from flagfall.market.model import Market
-from flagfall.sim.model import TaxiModel, taxi_counts
-from flagfall.sim.record import TICKS_PER_HOUR, Record
+from flagfall.market.timeline import TICKS_PER_HOUR, tick_of
+from flagfall.sim.given import Given
+from flagfall.sim.model import TaxiModel
+from flagfall.sim.record import Record
+from flagfall.sim.rules import Rules
 
 MOST_INTERVALS = 240  # Keeps a record's size flat however long the run is.
 
 
-def run_once(market: Market, hours: float, seed: int, replication: int) -> Record:
+def stream(seed: int, replication: int) -> np.random.SeedSequence:
     """Each (seed, replication) has its own independent stream, wherever it runs."""
-    model = TaxiModel(market, np.random.SeedSequence(seed, spawn_key=(replication,)))
+    return np.random.SeedSequence(seed, spawn_key=(replication,))
+
+
+def run_once(
+    market: Market,
+    hours: float,
+    seed: int,
+    replication: int,
+    rules: Rules | None = None,
+    given: Given | None = None,
+) -> Record:
+    model = TaxiModel(market, stream(seed, replication), rules, given)
     recorder = Recorder(model)
-    ticks = math.ceil(hours * TICKS_PER_HOUR - 1e-9)
+    ticks = max(tick_of(hours), 1)
     interval = _interval(ticks)
     collecting = gc.isenabled()
-    gc.disable()  # A run makes no cycles, and sweeping its agents would take a third of its time.
+    gc.disable()  # A run leaves no cycles behind, so sweeping all its agents is wasted time.
     try:
         with threadpool_limits(1):
             for tick in range(1, ticks + 1):
@@ -50,7 +64,6 @@ class Recorder:
 
     def __init__(self, model: TaxiModel) -> None:
         self._model, self._market = model, model.market
-        self._taxis = np.array(taxi_counts(model.market), dtype=float)
         self._sums: dict[str, Floats] = {}  # Over the ticks of this interval.
         self._running: dict[str, Floats] = {}  # The model's running totals as it began.
         self._intervals: list[dict[str, Floats]] = []
@@ -61,11 +74,13 @@ class Recorder:
         tick = {
             "idle": model.idle * hours,
             "waiting": model.waiting * hours,
-            "occupied": (model.pickups - model.per_pool(attrgetter("dropoffs"))) * hours,
-            "heading": np.array(model.heading) * hours,
+            "occupied": model.riding * hours,
+            "heading": (np.array(model.heading) + self._market.by_fleet(model.fetching)) * hours,
             "entries": traffic.entries,
             "link_hours": traffic.entries.sum(axis=0) * traffic.link_time,
         }
+        working = self._market.by_fleet(tick["idle"] + tick["occupied"]) + tick["heading"]
+        tick["costs"] = accounts.owner_costs(model.market, traffic.entries, working.sum(axis=1))
         self._sums = {key: self._sums.get(key, 0.0) + value for key, value in tick.items()}
 
     def end_interval(self) -> None:
@@ -75,15 +90,15 @@ class Recorder:
             "waited": model.per_pool(attrgetter("waited")),
             "searched": model.per_pool(attrgetter("searched")),
             "fares": model.per_pool(attrgetter("fares")),
+            "abandoned": model.per_pool(attrgetter("abandoned")).sum(axis=1),
+            "given_up": model.per_pool(attrgetter("given_up")).sum(axis=1),
             "trips_by_mode": model.trips_by_mode.copy(),
         }
         sums = self._sums | {
             key: value - self._running.get(key, 0.0) for key, value in running.items()
         }
         end = model.ticks / TICKS_PER_HOUR
-        hours = end - (self._ends[-1] if self._ends else 0.0)
         entries = sums["entries"]
-        sums["costs"] = accounts.owner_costs(market, entries, self._taxis * hours)
         sums["vacant_km"] = accounts.vacant_km(market, entries)
         sums["entries"] = market.vehicles.by_use(entries)
         self._intervals.append(sums)
@@ -106,6 +121,9 @@ class Recorder:
             entries=stacked("entries"),
             link_hours=stacked("link_hours"),
             trips_by_mode=stacked("trips_by_mode"),
+            abandoned=stacked("abandoned"),
+            given_up=stacked("given_up"),
+            still_riding=model.riding,
             requests=model.per_pool(attrgetter("requests")),
             completed=model.per_pool(attrgetter("dropoffs")),
             still_waiting=model.waiting,

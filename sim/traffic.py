@@ -50,6 +50,15 @@ class Traffic:
         """The vehicles on the road."""
         return self._journeys[: self._count]
 
+    def use(self, market: Market) -> None:
+        self._market = self.routes.market = market
+        self._set_link_times()
+
+    def resume(self, flow: Floats) -> None:
+        """Take the roads to have carried `flow[vehicle, link]` for a long time."""
+        self.flow = flow.sum(axis=0)
+        self._set_link_times()
+
     def advance(self, until: float) -> Arrivals:
         """Move everyone. Returns the taxis that arrive by `until`, and when they do."""
         self._count, arrivals = self._drive(self.journeys, until)

@@ -20,24 +20,42 @@ class Departures(NamedTuple):
 
 class Travellers:
     def __init__(self, market: Market, rng: np.random.Generator) -> None:
-        self._market, self._rng = market, rng
-        self._cumulative = market.trips.rate.cumsum()
+        self._rng = rng
+        self.use(market)
         self.car = len(market.offers.fleet)
         self.transit = self.car + 1
         # Smoothed transit riders an hour by [origin, destination], which is what crowds a bus.
         self._riders = np.zeros((market.network.zones,) * 2)
+        self._remembered = 0.0  # Hours
+
+    def use(self, market: Market) -> None:
+        self._market, self._cumulative = market, market.trips.rate.cumsum()
+
+    def resume(self, riders: Floats) -> None:
+        """Take transit to have carried `riders[trip]` an hour for a long time."""
+        np.add.at(self._riders, (self._market.trips.origin, self._market.trips.destination), riders)
+        self._remembered = MEMORY
 
     def depart(self, start: float, end: float, skims: Skims, wait: Floats) -> Departures:
         """Everyone who sets out from `start` to `end`, given the waits that they expect."""
         market, rng, total = self._market, self._rng, self._cumulative[-1]
-        count = rng.poisson(total * (end - start))
-        trips = market.trips.take(self._cumulative.searchsorted(rng.random(count) * total))
-        time, draws = np.sort(rng.uniform(start, end, count)), rng.random((2, count))
+        burst = market.scenario.demand.burst_size
+        groups = rng.poisson(total * (end - start) / burst)
+        which = self._cumulative.searchsorted(rng.random(groups) * total)
+        time = np.sort(rng.uniform(start, end, groups))
+        if burst > 1:
+            sizes = rng.geometric(1 / burst, groups)
+            which, time = np.repeat(which, sizes), np.repeat(time, sizes)
+        trips, count, draws = market.trips.take(which), len(which), rng.random((2, len(which)))
         shares = Options(market, trips, skims).shares(
             wait[:, trips.origin], self._riders[trips.origin, trips.destination]
         )
         cumulative = np.vstack(shares[:3]).cumsum(axis=0)
         mode = (cumulative <= draws[0] * cumulative[-1]).sum(axis=0)
+        # In an outage, those with no other way still call, and are turned away.
+        if (stranded := market.captive[which] & np.isinf(shares.logsum)).any():
+            mode[stranded] = market.carries[:, which[stranded]][market.offers.fleet].argmax(axis=0)
+            cumulative[-1, stranded] = 1.0
         # With elastic demand a would-be trip is made `cumulative[-1]` times on average.
         made = np.repeat(np.arange(count), (cumulative[-1].round(12) + draws[1]).astype(int))
         departures = Departures(trips.take(made), time[made], mode[made])
@@ -46,7 +64,7 @@ class Travellers:
         return departures
 
     def _count_riders(self, departures: Departures, start: float, end: float) -> None:
-        memory = min(end, MEMORY)
+        memory = self._remembered = min(self._remembered + end - start, MEMORY)
         riders = departures.trips.take(departures.mode == self.transit)
         self._riders *= 1 - (end - start) / memory
         np.add.at(self._riders, (riders.origin, riders.destination), 1 / memory)

@@ -12,9 +12,10 @@ from flagfall.market.arrays import Floats, ratio
 from flagfall.market.metrics import CORE_METRICS, LEVELS, as_json, fractions, optional, row_keys
 from flagfall.market.model import Market
 from flagfall.sim.record import Record
+from flagfall.sim.rules import Rules
 from flagfall.validation import statistics
 from flagfall.validation.parallel import Progress
-from flagfall.validation.settings import Settings, require_simulable
+from flagfall.validation.settings import Settings, require_simulable, require_steady
 from flagfall.validation.simulation import Simulation, replicate, summarize
 from flagfall.validation.statistics import CONFIDENCE, Estimate, Verdict
 
@@ -88,8 +89,14 @@ class Validation:
         return {name: getattr(self, name) for name in (*LEVELS, "links")} | {
             "series": self.simulation.series,
             "replications": self.simulation.replications,
+            "abandoned": self.simulation.abandoned,
             "convergence": self.equilibrium.history,
         }
+
+
+def margin_of(metric: str, predicted: Floats, tolerance: float) -> Floats:
+    floor = WAIT_FLOOR if metric in ("customer_wait_h", "taxi_search_h") else 0.0
+    return np.maximum(tolerance * np.abs(predicted), floor)
 
 
 def count_verdicts(table: pd.DataFrame) -> dict[str, int]:
@@ -102,10 +109,14 @@ def validate_market(
     tolerance: float,
     workers: int | None,
     progress: Progress | None,
+    rules: Rules | None = None,
 ) -> Validation:
+    require_steady(market)
     require_simulable(market)
     equilibrium = solve_market(market)  # First, as it is quick and may refuse.
-    return compare(equilibrium, settings, replicate(market, settings, workers, progress), tolerance)
+    return compare(
+        equilibrium, settings, replicate(market, settings, workers, progress, rules), tolerance
+    )
 
 
 def compare(
@@ -157,9 +168,7 @@ class _Judge:
 
     def __call__(self, metric: str, predicted: Floats, simulated: Estimate) -> pd.DataFrame:
         mean, low, high, spread = simulated
-        margin = self.tolerance * np.abs(predicted)
-        if metric in ("customer_wait_h", "taxi_search_h"):
-            margin = np.maximum(margin, WAIT_FLOOR)
+        margin = margin_of(metric, predicted, self.tolerance)
         if metric != "profit_per_hour":
             low = np.maximum(low, 0.0)
         if metric in ("rides_per_hour", "flow"):

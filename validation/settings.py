@@ -6,6 +6,7 @@ from numbers import Integral
 
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market
+from flagfall.market.timeline import event_markets
 
 MOST_HOURS = 10_000
 MOST_REPLICATIONS = 10_000
@@ -47,12 +48,25 @@ def require_comparable(settings: Settings, tolerance: float) -> None:
 
 
 def require_simulable(market: Market) -> None:
+    markets, peak = [market, *event_markets(market)], max(market.scenario.demand.profile or [1])
     for count, most, what in (
-        (market.size.sum(), MOST_TAXIS, "taxis"),
-        (market.trips.rate.sum(), MOST_TRIPS_PER_HOUR, "trips an hour"),
+        (max(each.size.sum() for each in markets), MOST_TAXIS, "taxis"),
+        (
+            peak * max(each.trips.rate.sum() for each in markets),
+            MOST_TRIPS_PER_HOUR,
+            "trips an hour",
+        ),
     ):
         if count > most:
             raise InputError(
                 f"{market.name}: {count:,.0f} {what} is over the simulator's limit of {most:,}; "
                 "lower market_size"
             )
+
+
+def require_steady(market: Market) -> None:
+    if market.scenario.events:
+        raise InputError(
+            f"{market.name}: events: a market with events has no one equilibrium to compare with; "
+            "use transient, or --set events=[]"
+        )

@@ -16,10 +16,14 @@ from flagfall.market.metrics import (
     fractions,
     link_table,
     optional,
+    row_keys,
 )
 from flagfall.market.model import Market
+from flagfall.sim.meeting import REASONS
 from flagfall.sim.record import Record, add_up
+from flagfall.sim.rules import Rules
 from flagfall.sim.running import run_once
+from flagfall.validation.given import given_for
 from flagfall.validation.parallel import Progress, run_all
 from flagfall.validation.settings import Settings, require_simulable, require_whole
 from flagfall.validation.warm_up import BATCH, TREND_BATCHES, drift, mser5
@@ -52,6 +56,7 @@ class Simulation:
     links: pd.DataFrame
     series: pd.DataFrame
     replications: pd.DataFrame
+    abandoned: pd.DataFrame
 
     @property
     def settled(self) -> bool:
@@ -70,6 +75,9 @@ class Simulation:
             "settled": self.settled,
             "unsettled": self.unsettled,
             "rides": self.rides,
+            "abandoned": {
+                why: int(rows["trips"].sum()) for why, rows in self.abandoned.groupby("reason")
+            },
             "waiting_at_end": float(self.fleets["waiting_at_end"].sum()),
         }
 
@@ -79,17 +87,37 @@ class Simulation:
         return {**self.run_summary(), **self.totals, "fleets": fleets}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("services", "zones", "zone_services", "links", "series", "replications")
+        names = (
+            "services",
+            "zones",
+            "zone_services",
+            "links",
+            "series",
+            "replications",
+            "abandoned",
+        )
         return {"fleets": self.fleets.reset_index()} | {name: getattr(self, name) for name in names}
 
 
 def replicate(
-    market: Market, settings: Settings, workers: int | None, progress: Progress | None
+    market: Market,
+    settings: Settings,
+    workers: int | None,
+    progress: Progress | None,
+    rules: Rules | None = None,
 ) -> list[Record]:
     require_whole("workers", workers, 1)
+    return run_all(run_once, jobs_for(market, settings, rules), workers, progress)
+
+
+def jobs_for(market: Market, settings: Settings, rules: Rules | None) -> list[tuple[Any, ...]]:
+    """The arguments of `run_once` for each replication."""
     require_simulable(market)
-    jobs = [(market, settings.hours, settings.seed, each) for each in range(settings.replications)]
-    return run_all(run_once, jobs, workers, progress)
+    given = given_for(market)
+    return [
+        (market, settings.hours, settings.seed, each, rules, given)
+        for each in range(settings.replications)
+    ]
 
 
 def summarize(
@@ -126,6 +154,12 @@ def summarize(
     flow, link_hours, modes = per_hour("entries"), per_hour("link_hours"), per_hour("trips_by_mode")
     driven = flow.sum(axis=0)
     link_time = np.where(driven > 0, ratio(link_hours, driven), market.network.link_times(driven))
+    lost = per_hour("abandoned")
+    tables["fleets"]["abandoned_per_hour"] = market.by_fleet(lost.sum(axis=1))
+    tables["fleets"]["searches_given_up_per_hour"] = market.by_fleet(per_hour("given_up"))
+    abandoned = row_keys(market, "services").merge(pd.Series(REASONS, name="reason"), "cross")
+    abandoned["trips_per_hour"] = lost.ravel()
+    abandoned["trips"] = np.sum([each.abandoned for each in records], (0, 1)).ravel().astype(int)
     series = pd.DataFrame(
         {"hour": np.repeat(ends, len(market.fleets)), "fleet": market.fleet_names * len(ends)}
         | {
@@ -148,6 +182,7 @@ def summarize(
         links=link_table(market, flow, link_time),
         series=series,
         replications=replications,
+        abandoned=abandoned,
         **tables,
     )
     return simulation, first
@@ -195,10 +230,11 @@ def _by_replication(
         for name, counts in (
             ("requests", record.requests),
             ("completed", record.completed),
-            ("riding_at_end", record.since(0).rides - record.completed),
+            ("riding_at_end", record.still_riding),
             ("waiting_at_end", record.still_waiting),
         ):
             table[name] = market.by_fleet(counts).sum(axis=1).astype(int)
+        table["abandoned"] = market.by_fleet(record.abandoned.sum(axis=(0, 2))).astype(int)
         table["longest_wait_at_end_h"] = [
             record.longest_wait[market.offers.fleet == fleet].max() for fleet in table.index
         ]

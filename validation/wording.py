@@ -1,12 +1,14 @@
 """Results in plain words and planners' units, for the terminal and for figures."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from flagfall.market.metrics import CORE_METRICS
 from flagfall.validation.comparison import FEW_IDLE_TAXIS, Validation, count_verdicts
+from flagfall.validation.given import asks_for_equilibrium
 from flagfall.validation.simulation import Simulation
 
 
@@ -72,18 +74,38 @@ def answer(validation: Validation) -> str:
     return f"Some intervals cross the edge of the {tolerance} tolerance. {advice}"
 
 
-def run_notes(simulation: Simulation) -> list[str]:
+def phase_outcome(phase: Mapping[Any, Any]) -> str:
+    if phase["settled"]:
+        took = phase["time_to_settle_h"]
+        outcome = f"settled after {took:.2f} h" if took else "stayed at the equilibrium"
+    elif not pd.isna(phase["period_h"]):
+        outcome = f"did not settle; idle taxis swing with a period of {phase['period_h']:.2f} h"
+    else:
+        outcome = phase["note"] or "did not settle"
+    return f"{phase['start_h']:g} to {phase['end_h']:g} h, {phase['name']}: {outcome}."
+
+
+def run_notes(simulation: Simulation, steady: bool = True) -> list[str]:
+    """`steady` is false for a run that was not meant to have one steady state."""
     settings, fleets = simulation.settings, simulation.fleets
     how = "by MSER-5" if settings.warm_up is None else "as given"
     if settings.warm_up is None and simulation.warm_up >= 0.48 * settings.hours:
         how += ", which drops at most half"
     notes = [
         f"{settings.replications} x {settings.hours:g} h with seed {settings.seed}, "
-        f"{simulation.rides:,} rides. Warm-up: {simulation.warm_up:.3g} h, {how}.",
+        f"{simulation.rides:,} rides." + steady * f" Warm-up: {simulation.warm_up:.3g} h, {how}.",
         f"Still waiting at the end of a run: {fleets['waiting_at_end'].sum():,.0f} customers, "
         f"the longest for {number(fleets['longest_wait_at_end_h'].max(), 60)} min.",
     ]
-    if not simulation.settled:
+    lost = simulation.abandoned.groupby("reason")["trips"].sum()
+    if lost.any():
+        reasons = ", ".join(f"{count:,} ({why})" for why, count in lost.items() if count)
+        notes.append(f"Abandoned trips, which are not in the mean waits: {reasons}.")
+    if gave_up := fleets["searches_given_up_per_hour"].sum():
+        notes.append(f"Drivers gave up on a zone {number(gave_up)} times an hour.")
+    if asks_for_equilibrium(simulation.market):
+        notes.append("As the scenario asks, the simulator was given the equilibrium's values.")
+    if steady and not simulation.settled:
         notes.append(f"The run did not settle: {'; '.join(simulation.unsettled)}.")
     return notes
 

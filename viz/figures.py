@@ -7,12 +7,14 @@ from matplotlib.figure import Figure
 from flagfall.equilibrium.competition import Optimum
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.market.metrics import CORE_METRICS
+from flagfall.validation.assumptions import Assumptions
 from flagfall.validation.comparison import Validation
 from flagfall.validation.papers.reproduction import Reproduction
 from flagfall.validation.simulation import Simulation
 from flagfall.validation.sweeping import Sweep
+from flagfall.validation.transients import SHOWN, Transient
 from flagfall.validation.wording import headline_metrics
-from flagfall.viz import plots, studies
+from flagfall.viz import experiments, plots, studies
 from flagfall.viz.style import panels, shared_legend
 
 
@@ -81,8 +83,36 @@ def _of_reproduction(reproduction: Reproduction) -> dict[str, Figure]:
     return figures
 
 
+@figures_of.register
+def _of_assumptions(result: Assumptions) -> dict[str, Figure]:
+    title = f"{result.market.name}: breaking one assumption at a time"
+    ranks, grid = panels(1, 3, title, height=1 + 0.26 * len(result.cases))
+    for axes, metric in zip(grid, CORE_METRICS[2::-1], strict=True):
+        experiments.ranking(axes, result, metric).label_outer()
+    laws, grid = panels(1, 3, f"{result.market.name}: how waits depend on idle taxis")
+    for axes, plot in zip(
+        grid,
+        (experiments.market_sizes, experiments.meeting_laws, experiments.collapse),
+        strict=True,
+    ):
+        plot(axes, result)
+    return {"ranking": shared_legend(ranks), "laws": shared_legend(laws)}
+
+
+@figures_of.register
+def _of_transient(result: Transient) -> dict[str, Figure]:
+    runs = result.simulation.settings.replications
+    title = f"{result.market.name}: mean of {runs} runs, with 95% bands"
+    bands, grid = panels(3, 2, title, height=2.6)
+    for axes, metric in zip(grid, SHOWN, strict=True):
+        experiments.bands(axes, result, metric)
+    swings, (axes,) = panels(1, 1, result.market.name)
+    experiments.swings(axes, result)
+    return {"bands": shared_legend(bands), "swings": shared_legend(swings)}
+
+
 def _time_series(simulation: Simulation, equilibrium: Equilibrium | None) -> Figure:
-    figure, grid = panels(2, 2, f"{simulation.market.name}: from a cold start")
+    figure, grid = panels(2, 2, f"{simulation.market.name}: the simulated hours")
     for axes, metric in zip(grid, CORE_METRICS, strict=True):
         plots.time_series(axes, simulation, metric, equilibrium)
     return shared_legend(figure)

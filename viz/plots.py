@@ -18,6 +18,14 @@ def values(table: pd.DataFrame, column: str, scale: float = 1.0) -> Floats:
     return scaled
 
 
+def interval(
+    table: pd.DataFrame, mean: str, low: str, high: str, scale: float
+) -> tuple[Floats, Floats]:
+    """Values, and their error bars as Matplotlib wants them."""
+    middle = values(table, mean, scale)
+    return middle, np.abs([values(table, low, scale) - middle, values(table, high, scale) - middle])
+
+
 def differences(axes: Axes, validation: Validation) -> Axes:
     """Each fleet total's distance from its prediction, with its interval and its tolerance."""
     rows = validation.deciding

@@ -1,0 +1,110 @@
+"""Plots of the assumption experiments and of transients."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from flagfall.validation.assumptions import Assumptions
+from flagfall.validation.findings import size_ladder
+from flagfall.validation.transients import Transient
+from flagfall.validation.wording import DISPLAY
+from flagfall.viz.plots import interval, values
+from flagfall.viz.style import INK, SHADE, colour, plain, tidy
+
+_PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
+
+
+def ranking(axes: Axes, result: Assumptions, metric: str) -> Axes:
+    """Each case's gap from the prediction. The axis is logarithmic beyond 10%."""
+    rows = result.cases.merge(result.effects[result.effects["metric"] == metric], on="case")
+    gap, spread = interval(rows, "gap", "gap_low", "gap_high", 100)
+    places = np.arange(len(rows))
+    axes.axvspan(-5, 5, color=SHADE, label="within 5%")
+    axes.errorbar(gap, places, xerr=spread, fmt="none", color=colour(0))
+    for settled, face, label in ((True, colour(0), "settled"), (False, "white", "not settled")):
+        own = (rows["settled"] == settled).to_numpy()
+        axes.plot(gap[own], places[own], "o", color=colour(0), mfc=face, label=label)
+    axes.set_xscale("symlog", linthresh=10)
+    axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
+    axes.set_yticks(places, list(rows["case"]))
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    return tidy(axes, "gap from the prediction, %", "", DISPLAY[metric].name)
+
+
+def market_sizes(axes: Axes, result: Assumptions) -> Axes:
+    rows = size_ladder(result.cases, result.effects)
+    gap, spread = interval(rows, "gap", "gap_low", "gap_high", 100)
+    axes.errorbar(rows["idle_taxis_per_zone"], gap, spread, fmt="o-", color=colour(0))
+    axes.axhline(0, color=INK, linewidth=0.8)
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
+    return tidy(axes, "idle taxis per zone", "excess customer wait, %", "market size")
+
+
+def meeting_laws(axes: Axes, result: Assumptions) -> Axes:
+    exponents = result.fits[result.fits["parameter"] == "exponent"].set_index("service")["estimate"]
+    names = {"hail": "street cruising", "dispatch": "nearest taxi"}
+    for index, (service, name) in enumerate(names.items()):
+        rows = result.law_points[result.law_points["service"] == service]
+        wait, spread = interval(rows, "customer_wait_h", "low", "high", 60)
+        label = f"{name}: power {exponents[service]:.2f}"
+        axes.errorbar(
+            rows["idle_taxis"], wait, spread, fmt="o-", color=colour(index + 1), label=label
+        )
+    axes.set(xscale="log", yscale="log")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(_PLAIN_NUMBERS)
+        axis.set_minor_formatter(NullFormatter())
+    axes.set_xticks(rows["idle_taxis"].round())
+    return tidy(axes, "idle taxis", "customer wait, min", "meeting laws in one zone")
+
+
+def collapse(axes: Axes, result: Assumptions) -> Axes:
+    rows = result.collapse
+    wait, spread = interval(rows, "customer_wait_h", "low", "high", 60)
+    axes.errorbar(100 * rows["load"], wait, spread, fmt="o-", color=colour(2))
+    axes.set_ylim(bottom=0)
+    return tidy(
+        axes, "fleet hours that rides need, %", "customer wait, min", "nearest taxi under load"
+    )
+
+
+def bands(axes: Axes, result: Transient, metric: str) -> Axes:
+    """The ensemble's mean and its 95% interval, against each phase's equilibrium."""
+    shown, table = DISPLAY[metric], result.bands[result.bands["metric"] == metric]
+    for index, (fleet, rows) in enumerate(table.groupby("fleet", sort=False)):
+        hour, tint = values(rows, "hour"), colour(index)
+        mean, low, high, target = (
+            values(rows, key, shown.scale) for key in ("simulated", "low", "high", "equilibrium")
+        )
+        axes.fill_between(hour, low, high, color=tint, alpha=0.25, linewidth=0)
+        axes.plot(hour, mean, color=tint, label=plain(fleet))
+        axes.step(hour, target, "--", color=tint, linewidth=1)
+    axes.plot([], "--", color=INK, linewidth=1, label="equilibrium")
+    return _over_phases(axes, result, shown.label)
+
+
+def swings(axes: Axes, result: Transient) -> Axes:
+    for index, (zone, rows) in enumerate(result.swings.groupby("zone", sort=False)):
+        axes.plot(
+            rows["hour"], rows["idle_taxis"], color=colour(index), label=plain(f"zone {zone}")
+        )
+    return _over_phases(axes, result, "idle taxis in one run, in the zones where they vary most")
+
+
+def _over_phases(axes: Axes, result: Transient, title: str) -> Axes:
+    phases = result.phases
+    for row in phases[phases["name"] != "base"].to_dict("records"):
+        label = row["name"] if phases["name"].nunique() <= 2 else "events in force"
+        axes.axvspan(
+            row["start_h"],
+            row["end_h"],
+            facecolor=SHADE,
+            edgecolor="white",
+            alpha=0.6,
+            zorder=0,
+            label=label,
+        )
+    axes.set_xlim(0, phases["end_h"].max())
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
+    return tidy(axes, "hours", "", title)
