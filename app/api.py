@@ -141,20 +141,22 @@ def assumptions(
 ) -> Assumptions:
     """Break the equilibrium's assumptions one at a time, and rank what each does.
 
-    Each case gets 4 runs of 8 hours, with the first half dropped. `quick` makes that 3 runs of
-    4 hours, and leaves out the market four times the size.
+    Each case gets 4 runs of 8 hours, with the first 4 dropped. `quick` makes that 3 runs of
+    3.5 hours with 1.5 dropped, and leaves out the markets of half and four times the size.
     """
     from flagfall.validation.settings import Settings, require_comparable
 
-    hours = (4.0 if quick else 8.0) if hours is None else hours
+    hours = (3.5 if quick else 8.0) if hours is None else hours
     replications = (3 if quick else 4) if replications is None else replications
-    settings = Settings(hours, hours / 2 if warm_up is None else warm_up, seed, replications)
+    settings = Settings(
+        hours, _whole_cycles(hours) if warm_up is None else warm_up, seed, replications
+    )
     require_comparable(settings, defaults.TOLERANCE)
     keep = keeper(out, "assumptions", {**vars(settings), "quick": quick} | _named(rules), market)
 
     from flagfall.validation.assumptions import break_assumptions
 
-    largest = 1.0 if quick else math.inf
+    largest = 0.2 if quick else math.inf
     return keep(break_assumptions(market, settings, largest, workers, progress, rules))
 
 
@@ -292,6 +294,11 @@ def assign(
     from flagfall.equilibrium.plain import assign_files
 
     return keep(assign_files(Path(network), Path(demand), gap, distance_weight, toll_weight))
+
+
+def _whole_cycles(hours: float) -> float:
+    """A warm-up near half the run, after which a two-hour demand profile repeats in whole."""
+    return hours - 2 * round(hours / 4) if 3 <= hours < math.inf else hours / 2
 
 
 def _named(rules: Rules | None) -> dict[str, Any]:

@@ -126,8 +126,8 @@ def validate(
 def assumptions(
     scenario: options.Scenario,
     quick: Annotated[bool, Option("--quick", help="Shorter, fewer and no larger runs.")] = False,
-    hours: Annotated[float | None, Option(help="Default: 8, or 4 if quick.")] = None,
-    warm_up: Annotated[float | None, Option(help="Hours to drop. Default: half.")] = None,
+    hours: Annotated[float | None, Option(help="Default: 8, or 3.5 if quick.")] = None,
+    warm_up: Annotated[float | None, Option(help="Hours to drop. Default: about half.")] = None,
     seed: options.Seed = defaults.SEED,
     replications: Annotated[int | None, Option(help="Default: 4, or 3 if quick.")] = None,
     settings: options.Set = None,

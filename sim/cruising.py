@@ -6,6 +6,8 @@ zones sent in as many taxis as leave.
 
 from __future__ import annotations
 
+import itertools
+import math
 import random
 from collections import deque
 from collections.abc import Generator
@@ -15,6 +17,7 @@ import numpy as np
 import simpy
 
 from flagfall.market.arrays import Floats, Ints, kernel
+from flagfall.market.timeline import TICKS_PER_HOUR
 from flagfall.sim.meeting import Customer, Pool
 
 if TYPE_CHECKING:
@@ -56,8 +59,10 @@ class Lattice:
         del self._taxis[taxi.unique_id]
 
     def _run(self) -> Generator[simpy.Event, None, None]:
-        while True:
-            yield self._env.timeout(min(LONGEST_STEP, self.pace / 2))
+        per_tick = math.ceil(1 / TICKS_PER_HOUR / min(LONGEST_STEP, self.pace / 2))
+        for step in itertools.count(1):
+            # A step ends just before each tick does, so that the head count is up to date.
+            yield self._env.timeout(step / per_tick / TICKS_PER_HOUR - 1e-9 - self._env.now)
             moving = np.flatnonzero(self._due <= self._env.now)
             moving = moving[self._due[moving].argsort()]
             turns = self._rng.integers(-1, 2, len(moving))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections import deque
 from dataclasses import dataclass
@@ -97,7 +98,7 @@ class ClockPool(Pool):
     """Each (customer, taxi) pair meets at rate 1 / friction.
 
     One exponential clock stands for all the pairs, and as it has no memory it can be drawn again
-    whenever a count changes. `pick` says which pair it was; by default, any.
+    whenever someone leaves. `pick` says which pair it was; by default, any.
     """
 
     def __init__(
@@ -106,14 +107,27 @@ class ClockPool(Pool):
         super().__init__(env, rng)
         self.friction, self._pick = friction, pick
         self._clock: simpy.Event | None = None
+        self._due = math.inf
 
     def wind_clock(self, _: object = None, /) -> None:
-        self._clock = None
-        if pairs := len(self.customers) * len(self.taxis):
-            self._clock = simpy.Timeout(self._env, self._rng.expovariate(pairs / self.friction))
-            self._clock.callbacks.append(self._meet)
+        self._clock, self._due = None, math.inf
+        self._add_pairs(len(self.customers) * len(self.taxis))
 
-    _customer_came = _taxi_came = _customer_left = _taxi_left = wind_clock
+    _customer_left = _taxi_left = wind_clock
+
+    def _customer_came(self, customer: Customer, /) -> None:
+        self._add_pairs(len(self.taxis))
+
+    def _taxi_came(self, taxi: Taxi, /) -> None:
+        self._add_pairs(len(self.customers))
+
+    def _add_pairs(self, pairs: int) -> None:
+        """New pairs need a new timeout only if one of them meets before the rest."""
+        if pairs:
+            delay = self._rng.expovariate(pairs / self.friction)
+            if (due := self._env.now + delay) < self._due:
+                self._clock, self._due = simpy.Timeout(self._env, delay), due
+                self._clock.callbacks.append(self._meet)
 
     def _meet(self, clock: simpy.Event) -> None:
         if clock is not self._clock:  # SimPy cannot cancel a timeout.

@@ -2,6 +2,8 @@
 
 import gc
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 
 import numpy as np
@@ -33,22 +35,31 @@ def run_once(
     rules: Rules | None = None,
     given: Given | None = None,
 ) -> Record:
-    model = TaxiModel(market, stream(seed, replication), rules, given)
-    recorder = Recorder(model)
     ticks = max(tick_of(hours), 1)
     interval = _interval(ticks)
-    collecting = gc.isenabled()
-    gc.disable()  # A run leaves no cycles behind, so sweeping all its agents is wasted time.
-    try:
-        with threadpool_limits(1):
+    with _no_collecting(), threadpool_limits(1):
+        model = TaxiModel(market, stream(seed, replication), rules, given)
+        try:
+            recorder = Recorder(model)
             for tick in range(1, ticks + 1):
                 model.step()
                 recorder.add_tick()
                 if tick % interval == 0 or tick == ticks:
                     recorder.end_interval()
-        return recorder.finish()
+            return recorder.finish()
+        finally:
+            model.release()
+
+
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """A run sheds no reference cycles as it goes, so sweeping all its agents is wasted time."""
+    collecting = gc.isenabled()
+    gc.collect()  # Free the last run's model first.
+    gc.disable()
+    try:
+        yield
     finally:
-        model.release()
         if collecting:
             gc.enable()
 
