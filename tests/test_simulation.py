@@ -75,13 +75,13 @@ def test_taxis_keep_to_their_area():
 def test_stale_beliefs_fade_back_to_the_starting_ones():
     beliefs, none = Beliefs(build(town())), np.zeros((1, 6))
     for _ in range(120):
-        beliefs.observe(1 / 60, none + 5, none + 150, none + 300)
+        beliefs.observe(1 / 60, none + 5, none, none + 150, none + 300)
     assert np.allclose(beliefs.wait, 0.5, rtol=0.01)
-    assert np.allclose(beliefs.search, 1.0, rtol=0.01)
+    assert np.allclose(beliefs.search("live"), 1.0, rtol=0.01)
     for _ in range(40 * 60):
-        beliefs.observe(1 / 60, none, none, none)
+        beliefs.observe(1 / 60, none, none, none, none)
     assert np.allclose(beliefs.wait, FIRST_WAIT, rtol=0.01)
-    assert np.allclose(beliefs.search, FIRST_SEARCH, rtol=0.01)
+    assert np.allclose(beliefs.search("live"), FIRST_SEARCH, rtol=0.01)
 
 
 def test_a_script_needs_no_main_guard_and_simulating_never_loads_the_solver(tmp_path):
