@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 MANIFEST = "manifest.json"
 SCENARIO = "scenario.toml"
+_OURS = (SCENARIO, "summary.json", "inputs", "figures", "*.csv")
 _FILE_KEYS = (("network", "file"), ("network", "coordinates"), ("demand", "file"))
 _LIBRARIES = ("numpy", "scipy", "numba", "mesa", "simpy")
 
@@ -132,8 +133,8 @@ class RunFolder:
             found = _read_json(self.path / MANIFEST)
             if any(found.get(key) != value for key, value in self._identity.items()):
                 raise InputError(f"out: {self.path} holds a different run; choose another folder")
-        elif self.path.exists() and any(self.path.glob("[!.]*")):
-            raise InputError(f"out: {self.path} holds other files; choose a new or empty folder")
+        elif clash := next((path for name in _OURS for path in self.path.glob(name)), None):
+            raise InputError(f"out: {clash} could be overwritten; choose a new or empty folder")
 
     def _put(self, name: str, data: bytes) -> None:
         target = self.path / name

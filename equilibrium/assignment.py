@@ -51,7 +51,8 @@ class Assignment:
         self.gap = 0.0
         self.iterations = 0
         self._set_roads()
-        _plant(self._graph, self._roads, self._bushes, self.cheapest)
+        _plant(self._graph, self._roads, self._bushes)
+        _find_cheapest(self._graph, self._roads, self._bushes, self.cheapest)
 
     @property
     def link_time(self) -> Floats:
@@ -102,7 +103,7 @@ def _link_costs(roads: Floats, extra: Floats) -> Floats:
 
 
 @kernel
-def _plant(graph: Graph, roads: Floats, bushes: Bushes, cheapest: Floats) -> None:
+def _plant(graph: Graph, roads: Floats, bushes: Bushes) -> None:
     """Start each bush as its shortest-path tree."""
     nodes = len(graph.through)
     distance, via, order = np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
@@ -113,8 +114,6 @@ def _plant(graph: Graph, roads: Floats, bushes: Bushes, cheapest: Floats) -> Non
             bushes.size[vehicle, zone] = reached - 1
             for slot in range(reached - 1):
                 bushes.links[vehicle, zone, slot] = via[order[slot + 1]]
-            for other, node in enumerate(bushes.zone_nodes):
-                cheapest[vehicle, zone, other] = distance[node]
 
 
 @kernel

@@ -8,7 +8,7 @@ import pandas as pd
 
 from flagfall.equilibrium.state import Outcome, State, per_origin
 from flagfall.market import accounts
-from flagfall.market.metrics import Activity, activity_tables, fleets_as_json, link_table
+from flagfall.market.metrics import Activity, activity_tables, as_json, link_table, services_as_json
 from flagfall.market.model import Market
 
 
@@ -43,7 +43,7 @@ class Equilibrium:
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        fleets = fleets_as_json(self.fleets, self.services)
+        fleets = as_json(self.fleets)
         for name, fleet in fleets.items():
             zones = self.zones[self.zones["fleet"] == name]
             fleet["zones_unserved"] = zones["zone"][~zones["served"]].tolist()
@@ -57,6 +57,7 @@ class Equilibrium:
             "history": self.history["error"].tolist(),
             **self.totals,
             "fleets": fleets,
+            "services": services_as_json(self.services),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -126,8 +126,8 @@ def as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     }
 
 
-def fleets_as_json(fleets: pd.DataFrame, services: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    nested = as_json(fleets)
-    for name, rows in services.groupby("fleet"):
-        nested[str(name)]["services"] = as_json(rows.drop(columns="fleet").set_index("service"))
-    return nested
+def services_as_json(services: pd.DataFrame) -> dict[str, Any]:
+    return {
+        str(name): as_json(rows.drop(columns="fleet").set_index("service"))
+        for name, rows in services.groupby("fleet", sort=False)
+    }

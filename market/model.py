@@ -95,6 +95,10 @@ class Market:
     def name(self) -> str:
         return self.scenario.name
 
+    @property
+    def zone_ids(self) -> list[int | str]:
+        return self.network.zone_ids
+
     @cached_property
     def fleet_names(self) -> list[str]:
         return list(self.scenario.fleets)

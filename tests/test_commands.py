@@ -134,10 +134,11 @@ def test_a_run_folder_opens_whole(tmp_path):
 def test_nothing_else_in_a_folder_is_overwritten(flagfall_command, scenario_file):
     path = scenario_file(shuttle())
     assert flagfall_command("solve", path, "--out", "run").exit_code == 0
+    Path("mine.csv").touch()
     before = Path("run/fleets.csv").read_bytes()
     for words, cause in (
         (("--out", "run", "--set", "fleets.taxi.size=999"), "different run"),
-        (("--out", "."), "other files"),
+        (("--out", "."), "mine.csv could be overwritten"),
         (("--out", path), "not a folder"),
     ):
         result = flagfall_command("solve", path, *words)

@@ -71,8 +71,9 @@ class Validation:
         fleets = {
             str(name): by_metric(rows) for name, rows in self.fleets.groupby("fleet", sort=False)
         }
+        services: dict[str, Any] = {}
         for (name, service), rows in self.services.groupby(["fleet", "service"], sort=False):
-            fleets[str(name)].setdefault("services", {})[service] = by_metric(rows)
+            services.setdefault(str(name), {})[service] = by_metric(rows)
         return {
             "verdict": self.verdict,
             "tolerance": self.tolerance,
@@ -83,6 +84,7 @@ class Validation:
             "zone_verdicts": count_verdicts(self.zones),
             "link_verdicts": count_verdicts(self.links),
             "fleets": fleets,
+            "services": services,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -15,6 +15,8 @@ STAY = 0.5  # Hours that a series must end inside the band to count as settled.
 class Response(NamedTuple):
     """NaN where there is no such figure."""
 
+    lowest: float
+    highest: float
     peak: float
     peak_at_h: float
     overshoot: float
@@ -36,16 +38,17 @@ def respond(hours: Floats, values: Floats, before: float, target: float, band: F
     past `target`, over the size of the step, if the step is wider than the `band` around target.
     """
     if np.isnan(values).all():
-        return Response(*[np.nan] * 4)
+        return Response(*[np.nan] * 6)
     farthest = int(np.nanargmax(np.abs(values - np.nan_to_num(before))))
     step, overshoot, settles = target - before, np.nan, np.nan
-    if abs(step) > np.nanmedian(band) if np.isfinite(band).any() else False:
+    if np.isfinite(band).any() and abs(step) > np.nanmedian(band):
         overshoot = max(float(np.nanmax((values - target) / step)), 0.0)
     outside = np.flatnonzero(~(np.abs(values - target) <= band))
     last = hours[outside[-1]] if len(outside) else 0.0
     if hours[-1] - last >= min(STAY, hours[-1]):
         settles = float(last)
-    return Response(float(values[farthest]), float(hours[farthest]), overshoot, settles)
+    span = (float(np.nanmin(values)), float(np.nanmax(values)))
+    return Response(*span, float(values[farthest]), float(hours[farthest]), overshoot, settles)
 
 
 def period(counts: Floats, step: float) -> float:

@@ -12,11 +12,12 @@ from flagfall.market.metrics import (
     CORE_METRICS,
     Activity,
     activity_tables,
-    fleets_as_json,
+    as_json,
     fractions,
     link_table,
     optional,
     row_keys,
+    services_as_json,
 )
 from flagfall.market.model import Market
 from flagfall.sim.meeting import REASONS
@@ -83,8 +84,8 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        fleets = fleets_as_json(self.fleets, self.services)
-        return {**self.run_summary(), **self.totals, "fleets": fleets}
+        nested = {"fleets": as_json(self.fleets), "services": services_as_json(self.services)}
+        return self.run_summary() | self.totals | nested
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = (

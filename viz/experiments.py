@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from flagfall.validation.assumptions import Assumptions
 from flagfall.validation.findings import size_ladder
@@ -26,6 +26,8 @@ def ranking(axes: Axes, result: Assumptions, metric: str) -> Axes:
         axes.plot(gap[own], places[own], "o", color=colour(0), mfc=face, label=label)
     axes.set_xscale("symlog", linthresh=10)
     axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
+    left, right = axes.get_xlim()
+    axes.set_xlim(min(left, -12), max(right, 12))
     axes.set_yticks(places, list(rows["case"]))
     axes.set_ylim(len(rows) - 0.5, -0.5)
     return tidy(axes, "gap from the prediction, %", "", DISPLAY[metric].name)
@@ -55,6 +57,7 @@ def meeting_laws(axes: Axes, result: Assumptions) -> Axes:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(_PLAIN_NUMBERS)
         axis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.set_xticks(rows["idle_taxis"].round())
     return tidy(axes, "idle taxis", "customer wait, min", "meeting laws in one zone")
 
