@@ -159,8 +159,9 @@ def _assumptions(result: Assumptions) -> None:
         cells = []
         for metric in CORE_METRICS[2::-1]:
             row = effects[case["case"], metric]
-            half = number(None if pd.isna(row["gap"]) else row["gap_high"] - row["gap"], 100)
-            cells += [" " + percent(row["gap"]), f"({half[:4].rstrip('.')})"]
+            half = 100 * (row["gap_high"] - row["gap"]) if pd.notna(row["gap_high"]) else None
+            width = "-" if half is None else ">999" if half > 999 else f"{half:.{int(half < 99)}f}"
+            cells += [" " + percent(row["gap"]), f"({width})"]
         rows.append([case["case"] + ("" if case["settled"] else " *"), *cells])
     print_table(["case", "wait", "", "util.", "", "rides", ""], rows)
     say("In brackets: half the 95% interval, in points. * Not settled.", "", *result.findings)

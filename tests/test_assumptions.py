@@ -63,12 +63,19 @@ def test_the_threshold_is_worked_out_from_the_tables(result):
     idle = np.array([10.0, 20, 60])
     cases = pd.DataFrame({"case": ["a", "b", "as given"], "assumption": "the market is large"})
     cases = cases.assign(market_size=idle, idle_taxis_per_zone=idle, settled=True)
-    effects = cases[["case"]].assign(
-        metric="customer_wait_h", equilibrium=1 - 3 / idle, simulated=1.0
-    )
-    effects = effects.assign(gap=0.2, gap_low=0.1, gap_high=0.3)
-    sentences = findings(cases, effects, Laws(result.fits, result.law_points, result.collapse))
-    assert any(each.startswith("Below about 30 idle taxis") for each in sentences)
+    gap = 1 / (1 - 3 / idle) - 1
+    effects = cases[["case"]].assign(metric="customer_wait_h", simulated=1.0, gap=gap)
+
+    def sentences(half):
+        table = effects.assign(gap_low=gap - half, gap_high=gap + half)
+        return " ".join(
+            findings(cases, table, Laws(result.fits, result.law_points, result.collapse))
+        )
+
+    assert "Below about 30 idle taxis" in sentences(0.01)
+    assert "with a, customer wait is +42.9%" in sentences(0.01)
+    assert "too noisy to say" in sentences(0.5)
+    assert "No case moves" in sentences(0.5)
 
 
 @pytest.mark.parametrize("service", ["hail", "dispatch"])

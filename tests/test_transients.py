@@ -132,11 +132,18 @@ def test_each_phase_has_the_equilibrium_of_the_same_change_made_by_hand():
 
 def test_an_outage_turns_callers_away_and_has_no_equilibrium():
     events = [{"type": "outage", "at": 1.0, "until": 2.0}]
-    market = build(one_zone(1000.0, 0.05, 100, 0.5, "dispatch"), {"events": events})
-    result = flagfall.transient(market, 3, replications=2, workers=1)
-    assert result.summary()["abandoned"]["dispatch outage"] == pytest.approx(2000, rel=0.08)
+    market = build(one_zone(10_000.0, 0.01, 200, 0.5, "dispatch"), {"events": events})
+    result = flagfall.transient(market, 3, replications=4, workers=1)
+    assert result.summary()["abandoned"]["dispatch outage"] == pytest.approx(40_000, rel=0.03)
     assert "no taxi service" in result.phases["note"][1]
     assert result.phases["settled"].tolist()[1:] == [False, True]
+
+
+def test_a_noisy_ensemble_does_not_pass_for_a_settled_one():
+    market = build(one_zone(40.0, 0.1, 10, 0.5))
+    phase = flagfall.transient(market, 4, replications=2, workers=1).phases.iloc[0]
+    assert not phase["settled"]
+    assert "more replications" in phase["note"]
 
 
 EVENTS = [

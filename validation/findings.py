@@ -17,8 +17,8 @@ _NAMES = {
 
 
 def findings(cases: pd.DataFrame, effects: pd.DataFrame, laws: Laws) -> list[str]:
-    def worst(case: str) -> str:
-        rows = effects[effects["case"] == case].dropna(subset="gap")
+    def worst(case: str, among: pd.DataFrame = effects) -> str:
+        rows = among[among["case"] == case].dropna(subset="gap")
         row = rows.iloc[int(rows["gap"].abs().argmax())]
         span = (
             "" if pd.isna(row["gap_low"]) else f" ({row['gap_low']:+.1%} to {row['gap_high']:+.1%})"
@@ -26,12 +26,19 @@ def findings(cases: pd.DataFrame, effects: pd.DataFrame, laws: Laws) -> list[str
         return f"{_NAMES[row['metric']]} is {row['gap']:+.1%} from the prediction{span}"
 
     broken = cases[cases["case"] != BASELINE]
-    first = broken.iloc[0]
-    sentences = [
-        f"As given, the largest gap is this: {worst(BASELINE)}.",
-        f"The assumption that matters most is that {first['assumption']}: "
-        f"with {first['case']}, {worst(first['case'])}.",
-    ]
+    sentences = [f"As given, the largest gap is this: {worst(BASELINE)}."]
+    # A gap that could be noise makes no headline, however large.
+    clear = effects[((effects["gap_low"] > 0) | (effects["gap_high"] < 0)).fillna(False)]
+    clear = clear[clear["case"] != BASELINE]
+    if len(clear):
+        first = clear["case"].iloc[int(clear["gap"].abs().argmax())]
+        assumption = cases.set_index("case")["assumption"][first]
+        sentences.append(
+            f"The largest clear gap comes from breaking the assumption that {assumption}: "
+            f"with {first}, {worst(first, clear)}."
+        )
+    else:
+        sentences.append("No case moves any metric by clearly more than noise.")
     inside = (effects["gap_low"] >= -MATTERS) & (effects["gap_high"] <= MATTERS)
     safe = inside.fillna(False).groupby(effects["case"]).all()
     for which, opening in (
@@ -55,18 +62,22 @@ def size_ladder(cases: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
 
 def _threshold(ladder: pd.DataFrame) -> str:
     idle = ladder["idle_taxis_per_zone"].to_numpy(float)
-    shortfall = (1 - ladder["equilibrium"] / ladder["simulated"]).to_numpy(float)
-    claim, over = f"the predicted wait is more than {TOO_LOW:.0%} too low", shortfall > TOO_LOW
-    if not len(idle):
-        return "No run had any rides to measure a wait from."
-    if not over.any():
+    # The share by which the prediction falls short of the mean, and of its interval's two ends.
+    shortfall, least, most = (
+        1 - 1 / np.maximum(1 + ladder[key].to_numpy(float, na_value=np.nan), 1e-9)
+        for key in ("gap", "gap_low", "gap_high")
+    )
+    claim = f"the predicted wait is more than {TOO_LOW:.0%} too low"
+    if len(idle) and (most <= TOO_LOW).all():
         return (
             f"Down to {idle[0]:.3g} idle taxis per zone, the fewest tried, "
             f"the predicted wait is never more than {TOO_LOW:.0%} too low."
         )
-    last = np.flatnonzero(over)[-1]
-    if last == len(idle) - 1:
+    if len(idle) and least[-1] > TOO_LOW:
         return f"Even at {idle[-1]:.0f} idle taxis per zone, the most tried, {claim}."
+    if not (least > TOO_LOW).any() or not most[-1] <= TOO_LOW:
+        return f"The runs are too noisy to say at what size {claim}; try more replications."
+    last = np.flatnonzero(shortfall > TOO_LOW)[-1]
     # The shortfall goes roughly as one over the idle taxis, so interpolate in that.
     crossing = 1 / np.interp(TOO_LOW, shortfall[[last + 1, last]], 1 / idle[[last + 1, last]])
     return f"Below about {crossing:.0f} idle taxis per zone, {claim}."

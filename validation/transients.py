@@ -91,7 +91,7 @@ def follow(
     for number, ((start, conditions), stop) in enumerate(zip(found, stops, strict=True), start=1):
         inside = (ends > start + 1e-9) & (ends <= stop + 1e-9)
         targets, note = solved[conditions]
-        settles = []
+        settles, noisy = [], False
         for metric in SHOWN if inside.any() else ():
             mean, low, high, _ = _over_time(totals[metric][:, inside], ends[0])
             for index, fleet in enumerate(market.fleet_names):
@@ -107,8 +107,11 @@ def follow(
                 line["equilibrium"] = np.full(len(mean), target)
                 bands.append(pd.DataFrame({"hour": ends[inside], **keys, **line}))
                 if metric in CORE_METRICS:
-                    # Noise is not unrest: the band widens by the interval's half-width.
-                    band = margin_of(metric, target, tolerance) + (high - mean)[:, index]
+                    # Noise is not unrest, so the band widens by the interval's half-width. But
+                    # only so far: a noisy ensemble must not pass for a settled one.
+                    margin, noise = margin_of(metric, target, tolerance), (high - mean)[:, index]
+                    band = margin + np.minimum(noise, margin)
+                    noisy |= bool(np.median(noise) > margin)
                     was = before.get(metric, mean[0])[index]
                     answer = response.respond(
                         ends[inside] - start, mean[:, index], was, target, band
@@ -123,6 +126,10 @@ def follow(
         later = idle[:, inside & (ends > start + (stop - start) / 3)].swapaxes(0, 1)
         swing = response.period(later.reshape(len(later), idle[:, 0].size), ends[0])
         took = np.max(settles) if settles and np.isnan(swing) else np.nan
+        if not inside.any():
+            note = "shorter than one recording interval"
+        elif noisy and np.isnan(took) and np.isnan(swing):
+            note = "not seen to settle, but noisy; try more replications"
         phases.append(
             {
                 "phase": number,
@@ -132,7 +139,7 @@ def follow(
                 "settled": bool(np.isfinite(took)),
                 "time_to_settle_h": took,
                 "period_h": swing,
-                "note": note if inside.any() else "shorter than one recording interval",
+                "note": note,
             }
         )
     simulation = summarize(market, settings, records, tolerance)[0]
