@@ -49,13 +49,13 @@ def test_the_other_built_ins_come_close(name):
     assert_close(flagfall.validate(flagfall.load(name)), totals=0.03, waits=0.1)
 
 
-def test_every_option_at_once_falls_short_while_dispatch_queues_run_empty():
+def test_every_option_at_once_differs_while_dispatch_queues_run_empty():
     """With some 20 taxis to a queue, chance empties it, which the equilibrium cannot see."""
-    report = flagfall.validate(build(everything()), 6, replications=2)
+    report = flagfall.validate(build(everything()))
     waits = report.services.query("metric == 'customer_wait_h'").set_index("service")
     assert gaps(report.services, "rides_per_hour", "utilization") < 0.03
     assert waits.loc["dispatch", "difference"] > 1
-    assert report.verdict != "agrees"
+    assert report.verdict == "differs"
 
 
 def test_every_option_at_once_agrees_in_a_large_market():
