@@ -13,11 +13,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-import tomli_w
-
 import flagfall
+from flagfall.market.bundle import SCENARIO, bundle_files, bundle_scenario
 from flagfall.market.errors import FlagfallError, InputError
-from flagfall.market.formats.text import read_bytes, read_text
+from flagfall.market.formats.text import read_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,9 +25,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-SCENARIO = "scenario.toml"
 _OURS = (SCENARIO, "summary.json", "inputs", "figures", "*.csv")
-_FILE_KEYS = (("network", "file"), ("network", "coordinates"), ("demand", "file"))
 _LIBRARIES = ("numpy", "scipy", "numba", "mesa", "simpy")
 
 
@@ -71,18 +68,9 @@ def open_run(folder: str | PathLike[str]) -> SavedRun:
 
 
 def inputs_of(source: Market | dict[str, Path]) -> dict[str, bytes]:
-    """The resolved scenario and the files that it names, by their paths in a run folder."""
-    from flagfall.market.reading import as_data
-
     if isinstance(source, dict):
-        return {f"inputs/{role}{path.suffix}": read_bytes(path) for role, path in source.items()}
-    data, files = as_data(source.scenario), {}
-    for section, key in _FILE_KEYS:
-        if key in data[section]:
-            path = source.folder / data[section][key]
-            data[section][key] = f"inputs/{section if key == 'file' else key}{path.suffix}"
-            files[data[section][key]] = read_bytes(path)
-    return {SCENARIO: tomli_w.dumps(data).encode(), **files}
+        return bundle_files(source)
+    return bundle_scenario(source.scenario, source.folder)
 
 
 class RunFolder:
