@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import flagfall
 from flagfall import api, defaults, options
+from flagfall.city.command import init
 from flagfall.plumbing import (
     exit_on_error,
     load_market,
@@ -253,10 +254,13 @@ def reproduce(
         show_result(api.reproduce(paper, out=out), out, as_json)
 
 
+app.command()(init)
+
+
 @app.command()
 def assign(
-    network: Annotated[Path, Argument(help="A TNTP network file.")],
-    demand: Annotated[Path, Argument(help="A TNTP trips file.")],
+    network: Annotated[Path, Argument(help="A network: TNTP, GMNS, GraphML or a table of links.")],
+    demand: Annotated[Path, Argument(help="Trips: TNTP, CSV, Excel or OMX.")],
     gap: Annotated[float, Option(help="The relative gap to reach.")] = defaults.GAP,
     distance_weight: Annotated[float, Option(help="Cost of a unit of length, in time.")] = 0.0,
     toll_weight: Annotated[float, Option(help="Cost of a unit of toll, in time.")] = 0.0,

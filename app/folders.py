@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-_OURS = (SCENARIO, "summary.json", "inputs", "figures", "*.csv")
+_OURS = (SCENARIO, "summary.json", "inputs", "figures", "*.csv", "*.geojson", "*.omx")
 _LIBRARIES = ("numpy", "scipy", "numba", "mesa", "simpy")
 
 
@@ -88,12 +88,14 @@ class RunFolder:
         self._refuse_if_taken()
 
     def write(self, result: Result) -> None:
+        from flagfall.exports import exports_of
         from flagfall.market.formats.tables import column_types, to_csv
         from flagfall.viz.figures import figures_of
 
         tables = result.tables()
         files = self._inputs | {f"{name}.csv": to_csv(table) for name, table in tables.items()}
         files["summary.json"] = _as_json(result.summary())
+        files |= exports_of(result)
         for name, figure in figures_of(result).items():
             for kind in ("png", "svg"):
                 figure.savefig(image := BytesIO(), format=kind, dpi=130)

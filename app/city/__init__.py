@@ -1,0 +1,1 @@
+"""`init`: from a modeller's own files to a scenario."""

@@ -1,0 +1,6 @@
+"""The `init` command."""
+
+
+def init() -> None:
+    """Write a scenario for your own files."""
+    raise NotImplementedError
