@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         NotConverged,
     )
     from flagfall.market.model import Market
+    from flagfall.replaying import replay
     from flagfall.sim.model import TaxiModel
     from flagfall.sim.rules import (
         CustomerPatience,
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from flagfall.validation.simulation import Simulation
     from flagfall.validation.sweeping import Sweep
     from flagfall.validation.transients import Transient
+    from flagfall.viz.replay import Replay
 
 __version__ = "0.1.0"
 
@@ -64,6 +66,7 @@ __all__ = [
     "NoEquilibrium",
     "NotConverged",
     "Optimum",
+    "Replay",
     "Reproduction",
     "Rules",
     "SavedRun",
@@ -81,6 +84,7 @@ __all__ = [
     "load",
     "open_run",
     "optimize",
+    "replay",
     "reproduce",
     "simulate",
     "solve",
@@ -94,6 +98,7 @@ _HOMES = (
     "api",
     "market.errors",
     "folders",
+    "replaying",
     "sim.rules",
     "market.model",
     "sim.model",
@@ -106,10 +111,13 @@ _HOMES = (
     "validation.papers.reproduction",
     "validation.assumptions",
     "validation.transients",
+    "viz.replay",
 )
 
 
 def __getattr__(name: str) -> Any:
+    if name == "viz":
+        return import_module("flagfall.viz")
     if name in __all__:
         for home in _HOMES:
             module = import_module(f"flagfall.{home}")

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flagfall import defaults, runs
-from flagfall.folders import Folder, keeper
+from flagfall.folders import Folder, RunFolder, named_rules
 from flagfall.market.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -21,12 +21,18 @@ if TYPE_CHECKING:
     from flagfall.sim.rules import Rules
     from flagfall.validation.assumptions import Assumptions
     from flagfall.validation.comparison import Validation
+    from flagfall.validation.executors import Scheduler
     from flagfall.validation.papers.reproduction import Reproduction
+    from flagfall.validation.parallel import Progress, Workers
     from flagfall.validation.simulation import Simulation
     from flagfall.validation.sweeping import Sweep
     from flagfall.validation.transients import Transient
 
 PAPERS = ("wong-2008", "zhu-2013", "wang-2015")
+
+
+def built_ins() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(runs.__file__).parent.glob("*.toml"))}
 
 
 def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Market:
@@ -37,15 +43,14 @@ def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = No
     """
     from flagfall.market.reading import read_scenario
 
-    built_ins = {path.stem: path for path in sorted(Path(runs.__file__).parent.glob("*.toml"))}
-    path = Path(scenario)
-    if isinstance(scenario, str) and scenario in built_ins:
-        path, folder = built_ins[scenario], Path.cwd()
+    known, path = built_ins(), Path(scenario)
+    if isinstance(scenario, str) and scenario in known:
+        path, folder = known[scenario], Path.cwd()
     elif path.suffix or path.exists() or len(path.parts) > 1:
         path = path / "scenario.toml" if path.is_dir() else path
         folder = path.parent
     else:
-        raise InputError(f"{path}: no such file or built-in; {suggest(str(path), built_ins)}")
+        raise InputError(f"{path}: no such file or built-in; {suggest(str(path), known)}")
     checked = read_scenario(path, overrides or {}, str(scenario))
 
     from flagfall.market.build import build_market
@@ -61,11 +66,11 @@ def solve(market: Market, method: str = "fast", *, out: Folder = None) -> Equili
     Here as elsewhere, `out` is a run folder to write. Raises `FleetTooSmall` or `NotConverged`,
     both kinds of `NoEquilibrium`.
     """
-    keep = keeper(out, "solve", {"method": method}, market)
+    folder = RunFolder(out, "solve", {"method": method}, market)
 
     from flagfall.equilibrium.solving import solve_market
 
-    return keep(solve_market(market, method))
+    return folder.keep(solve_market(market, method))
 
 
 def simulate(
@@ -76,24 +81,31 @@ def simulate(
     seed: int = defaults.SEED,
     replications: int = 1,
     rules: Rules | None = None,
+    record: bool = False,
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    scheduler: Scheduler = None,
+    progress: Progress | None = None,
     out: Folder = None,
 ) -> Simulation:
     """Simulate the market taxi by taxi, from a cold start unless the scenario says otherwise.
 
-    `hours` includes the warm-up, which is detected unless given. `workers` defaults to all
-    cores and never changes the result. `progress` is called with the runs done and in all.
+    `hours` includes the warm-up, which is detected unless given. `record` keeps the first
+    replication for `replay`. Runs go to `workers` local processes (default: one for each core),
+    or to `scheduler`: a Dask address or client, or any executor. Neither changes the result.
+    `progress` is called with the runs done and in all. With `out`, a run that was cut short
+    resumes.
     """
     from flagfall.validation.settings import Settings
 
     settings = Settings(hours, warm_up, seed, replications)
-    keep = keeper(out, "simulate", vars(settings) | _named(rules), market)
+    folder = RunFolder(out, "simulate", vars(settings) | _extras(rules, record), market)
 
     from flagfall.validation.simulation import replicate, summarize
 
-    records = replicate(market, settings, workers, progress, rules)
-    return keep(summarize(market, settings, records, defaults.TOLERANCE)[0])
+    records = replicate(
+        market, settings, _workers(workers, scheduler, progress, folder), rules, record
+    )
+    return folder.keep(summarize(market, settings, records, defaults.TOLERANCE)[0])
 
 
 def validate(
@@ -105,8 +117,10 @@ def validate(
     replications: int = defaults.REPLICATIONS,
     tolerance: float = defaults.TOLERANCE,
     rules: Rules | None = None,
+    record: bool = False,
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    scheduler: Scheduler = None,
+    progress: Progress | None = None,
     out: Folder = None,
 ) -> Validation:
     """Solve the market, simulate it, and test whether the two agree within `tolerance`.
@@ -117,13 +131,14 @@ def validate(
 
     settings = Settings(hours, warm_up, seed, replications)
     require_comparable(settings, tolerance)
-    keep = keeper(
-        out, "validate", {**vars(settings), "tolerance": tolerance} | _named(rules), market
+    folder = RunFolder(
+        out, "validate", {**vars(settings), "tolerance": tolerance} | _extras(rules, record), market
     )
 
     from flagfall.validation.comparison import validate_market
 
-    return keep(validate_market(market, settings, tolerance, workers, progress, rules))
+    team = _workers(workers, scheduler, progress, folder)
+    return folder.keep(validate_market(market, settings, tolerance, team, rules, record))
 
 
 def assumptions(
@@ -136,7 +151,8 @@ def assumptions(
     replications: int | None = None,
     rules: Rules | None = None,
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    scheduler: Scheduler = None,
+    progress: Progress | None = None,
     out: Folder = None,
 ) -> Assumptions:
     """Break the equilibrium's assumptions one at a time, and rank what each does.
@@ -152,12 +168,15 @@ def assumptions(
         hours, _whole_cycles(hours) if warm_up is None else warm_up, seed, replications
     )
     require_comparable(settings, defaults.TOLERANCE)
-    keep = keeper(out, "assumptions", {**vars(settings), "quick": quick} | _named(rules), market)
+    folder = RunFolder(
+        out, "assumptions", {**vars(settings), "quick": quick} | named_rules(rules), market
+    )
 
     from flagfall.validation.assumptions import break_assumptions
 
     largest = 0.2 if quick else math.inf
-    return keep(break_assumptions(market, settings, largest, workers, progress, rules))
+    team = _workers(workers, scheduler, progress, folder)
+    return folder.keep(break_assumptions(market, settings, largest, team, rules))
 
 
 def transient(
@@ -168,8 +187,10 @@ def transient(
     replications: int = defaults.ENSEMBLE,
     tolerance: float = defaults.TOLERANCE,
     rules: Rules | None = None,
+    record: bool = False,
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    scheduler: Scheduler = None,
+    progress: Progress | None = None,
     out: Folder = None,
 ) -> Transient:
     """Follow an ensemble through the scenario's events, against each phase's equilibrium.
@@ -188,9 +209,11 @@ def transient(
         "replications": replications,
         "tolerance": tolerance,
     }
-    keep = keeper(out, "transient", asked | _named(rules), market)
-    records = replicate(market, settings, workers, progress, rules)
-    return keep(follow(market, settings, records, tolerance))
+    folder = RunFolder(out, "transient", asked | _extras(rules, record), market)
+    records = replicate(
+        market, settings, _workers(workers, scheduler, progress, folder), rules, record
+    )
+    return folder.keep(follow(market, settings, records, tolerance))
 
 
 def build_model(
@@ -212,11 +235,11 @@ def optimize(market: Market, *, flag_fall: bool = False, out: Folder = None) -> 
 
     With one fleet that is the monopoly's best. With `flag_fall`, owners choose that too.
     """
-    keep = keeper(out, "optimize", {"flag_fall": flag_fall}, market)
+    folder = RunFolder(out, "optimize", {"flag_fall": flag_fall}, market)
 
     from flagfall.equilibrium.competition import optimize_market
 
-    return keep(optimize_market(market, flag_fall))
+    return folder.keep(optimize_market(market, flag_fall))
 
 
 def sweep(
@@ -230,7 +253,8 @@ def sweep(
     replications: int = defaults.REPLICATIONS,
     tolerance: float = defaults.TOLERANCE,
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    scheduler: Scheduler = None,
+    progress: Progress | None = None,
     out: Folder = None,
 ) -> Sweep:
     """Run "solve", "simulate", "validate" or "optimize" at every combination of `vary`.
@@ -248,24 +272,25 @@ def sweep(
     if job == "validate":
         require_comparable(settings, tolerance)
     asked = {"vary": list(grid.items()), "job": job, **vars(settings), "tolerance": tolerance}
-    keep = keeper(out, "sweep", asked, market)
+    folder = RunFolder(out, "sweep", asked, market)
 
     from flagfall.validation.sweeping import sweep_market
 
-    return keep(sweep_market(market, grid, job, settings, tolerance, workers, progress))
+    team = _workers(workers, scheduler, progress, folder)
+    return folder.keep(sweep_market(market, grid, job, settings, tolerance, team))
 
 
 def reproduce(paper: str, *, out: Folder = None) -> Reproduction:
     """Redraw "wong-2008", "zhu-2013" or "wang-2015" from our solver, and check its claims."""
     if paper not in PAPERS:
         raise InputError(f"{paper}: no such paper; {suggest(paper, PAPERS)}")
-    keep = keeper(out, "reproduce", {"paper": paper}, {})
+    folder = RunFolder(out, "reproduce", {"paper": paper}, {})
 
     from flagfall.validation.papers import wang, wong, zhu
     from flagfall.validation.papers.reproduction import Reproduction
 
     work = dict(zip(PAPERS, (wong.reproduce, zhu.reproduce, wang.reproduce), strict=True))[paper]
-    return keep(Reproduction.of(paper, *work(load)))
+    return folder.keep(Reproduction.of(paper, *work(load)))
 
 
 def assign(
@@ -277,7 +302,7 @@ def assign(
     toll_weight: float = 0.0,
     out: Folder = None,
 ) -> UserEquilibrium:
-    """Plain user equilibrium of two TNTP files, in their own units.
+    """Plain user equilibrium of a network and a demand file, in their own units.
 
     A link costs its time plus the weighted length and toll. Raises `NotConverged` if the
     relative gap does not come down to `gap`.
@@ -289,11 +314,11 @@ def assign(
         if not 0 <= weight < math.inf:
             raise InputError(f"{name}: must be a number, at least 0, not {weight:g}")
     files = {"network": Path(network), "demand": Path(demand)}
-    keep = keeper(out, "assign", {"gap": gap, **weights}, files)
+    folder = RunFolder(out, "assign", {"gap": gap, **weights}, files)
 
     from flagfall.equilibrium.plain import assign_files
 
-    return keep(assign_files(Path(network), Path(demand), gap, distance_weight, toll_weight))
+    return folder.keep(assign_files(Path(network), Path(demand), gap, distance_weight, toll_weight))
 
 
 def _whole_cycles(hours: float) -> float:
@@ -301,6 +326,14 @@ def _whole_cycles(hours: float) -> float:
     return hours - 2 * round(hours / 4) if 3 <= hours < math.inf else hours / 2
 
 
-def _named(rules: Rules | None) -> dict[str, Any]:
-    """A run folder cannot hold the user's functions, but says that there were some."""
-    return {"rules": rules.names()} if rules else {}
+def _workers(
+    count: int | None, scheduler: Scheduler, progress: Progress | None, folder: RunFolder
+) -> Workers:
+    from flagfall.validation.parallel import Workers
+
+    return Workers(count, scheduler, progress, folder.checkpoints)
+
+
+def _extras(rules: Rules | None, record: bool) -> dict[str, Any]:
+    """The settings that a manifest has only when they are in use."""
+    return named_rules(rules) | ({"record": True} if record else {})

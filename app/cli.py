@@ -1,9 +1,10 @@
 """The `flagfall` command."""
 
 import io
+import signal
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,13 +13,17 @@ import flagfall
 from flagfall import api, defaults, options
 from flagfall.city.command import init
 from flagfall.plumbing import (
+    Progress,
     exit_on_error,
-    load_market,
     new_folder,
-    progress_bar,
     read_grid,
+    run_job,
     show_result,
 )
+from flagfall.replay_command import ReplayCommand, replay
+
+if TYPE_CHECKING:
+    from flagfall.market.model import Market
 
 app = typer.Typer(
     add_completion=False,
@@ -52,10 +57,14 @@ def solve(
     as_json: options.Json = False,
 ) -> None:
     """Find the market's equilibrium."""
-    with exit_on_error(as_json):
-        market = load_market(scenario, settings)
-        out = out or new_folder(market.name, "solve")
-        show_result(api.solve(market, method, out=out), out, as_json)
+    run_job(
+        "solve",
+        scenario,
+        settings,
+        out,
+        as_json,
+        lambda market, out, _: api.solve(market, method, out=out),
+    )
 
 
 @app.command()
@@ -65,27 +74,30 @@ def simulate(
     warm_up: options.WarmUp = None,
     seed: options.Seed = defaults.SEED,
     replications: options.Replications = 1,
+    record: options.Record = False,
     settings: options.Set = None,
     out: options.Out = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Simulate the market taxi by taxi."""
-    with exit_on_error(as_json):
-        market = load_market(scenario, settings)
-        out = out or new_folder(market.name, "simulate")
-        with progress_bar("Replications") as progress:
-            result = api.simulate(
-                market,
-                hours,
-                warm_up=warm_up,
-                seed=seed,
-                replications=replications,
-                workers=workers,
-                progress=progress,
-                out=out,
-            )
-        show_result(result, out, as_json)
+
+    def work(market: "Market", out: Path, progress: Progress) -> "flagfall.Simulation":
+        return api.simulate(
+            market,
+            hours,
+            warm_up=warm_up,
+            seed=seed,
+            replications=replications,
+            record=record,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            out=out,
+        )
+
+    run_job("simulate", scenario, settings, out, as_json, work)
 
 
 @app.command()
@@ -97,28 +109,31 @@ def validate(
     replications: options.Replications = defaults.REPLICATIONS,
     tolerance: options.Tolerance = defaults.TOLERANCE,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 unless the two agree.")] = False,
+    record: options.Record = False,
     settings: options.Set = None,
     out: options.Out = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Solve and simulate the market, and compare."""
-    with exit_on_error(as_json):
-        market = load_market(scenario, settings)
-        out = out or new_folder(market.name, "validate")
-        with progress_bar("Replications") as progress:
-            result = api.validate(
-                market,
-                hours,
-                warm_up=warm_up,
-                seed=seed,
-                replications=replications,
-                tolerance=tolerance,
-                workers=workers,
-                progress=progress,
-                out=out,
-            )
-        show_result(result, out, as_json)
+
+    def work(market: "Market", out: Path, progress: Progress) -> "flagfall.Validation":
+        return api.validate(
+            market,
+            hours,
+            warm_up=warm_up,
+            seed=seed,
+            replications=replications,
+            tolerance=tolerance,
+            record=record,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            out=out,
+        )
+
+    result = run_job("validate", scenario, settings, out, as_json, work)
     if strict and result.verdict != "agrees":
         raise typer.Exit(1)
 
@@ -134,25 +149,26 @@ def assumptions(
     settings: options.Set = None,
     out: options.Out = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Break the equilibrium's assumptions one at a time."""
-    with exit_on_error(as_json):
-        market = load_market(scenario, settings)
-        out = out or new_folder(market.name, "assumptions")
-        with progress_bar("Runs") as progress:
-            result = api.assumptions(
-                market,
-                hours,
-                quick=quick,
-                warm_up=warm_up,
-                seed=seed,
-                replications=replications,
-                workers=workers,
-                progress=progress,
-                out=out,
-            )
-        show_result(result, out, as_json)
+
+    def work(market: "Market", out: Path, progress: Progress) -> "flagfall.Assumptions":
+        return api.assumptions(
+            market,
+            hours,
+            quick=quick,
+            warm_up=warm_up,
+            seed=seed,
+            replications=replications,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            out=out,
+        )
+
+    run_job("assumptions", scenario, settings, out, as_json, work, "Runs")
 
 
 @app.command()
@@ -162,27 +178,30 @@ def transient(
     seed: options.Seed = defaults.SEED,
     replications: options.Replications = defaults.ENSEMBLE,
     tolerance: options.Tolerance = defaults.TOLERANCE,
+    record: options.Record = False,
     settings: options.Set = None,
     out: options.Out = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Follow an ensemble through the scenario's events."""
-    with exit_on_error(as_json):
-        market = load_market(scenario, settings)
-        out = out or new_folder(market.name, "transient")
-        with progress_bar("Replications") as progress:
-            result = api.transient(
-                market,
-                hours,
-                seed=seed,
-                replications=replications,
-                tolerance=tolerance,
-                workers=workers,
-                progress=progress,
-                out=out,
-            )
-        show_result(result, out, as_json)
+
+    def work(market: "Market", out: Path, progress: Progress) -> "flagfall.Transient":
+        return api.transient(
+            market,
+            hours,
+            seed=seed,
+            replications=replications,
+            tolerance=tolerance,
+            record=record,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            out=out,
+        )
+
+    run_job("transient", scenario, settings, out, as_json, work)
 
 
 @app.command()
@@ -196,10 +215,14 @@ def optimize(
     as_json: options.Json = False,
 ) -> None:
     """Find the monopoly's best fleet, or the Nash sizes."""
-    with exit_on_error(as_json):
-        market = load_market(scenario, settings)
-        out = out or new_folder(market.name, "optimize")
-        show_result(api.optimize(market, flag_fall=flag_fall, out=out), out, as_json)
+    run_job(
+        "optimize",
+        scenario,
+        settings,
+        out,
+        as_json,
+        lambda market, out, _: api.optimize(market, flag_fall=flag_fall, out=out),
+    )
 
 
 @app.command()
@@ -218,28 +241,30 @@ def sweep(
     settings: options.Set = None,
     out: options.Out = None,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Run one job over a grid of scenario settings."""
     with exit_on_error(as_json):
         grid = read_grid(vary)
-        market = load_market(scenario, settings)
-        out = out or new_folder(market.name, "sweep")
-        with progress_bar("Points") as progress:
-            result = api.sweep(
-                market,
-                grid,
-                job,
-                hours=hours,
-                warm_up=warm_up,
-                seed=seed,
-                replications=replications,
-                tolerance=tolerance,
-                workers=workers,
-                progress=progress,
-                out=out,
-            )
-        show_result(result, out, as_json)
+
+    def work(market: "Market", out: Path, progress: Progress) -> "flagfall.Sweep":
+        return api.sweep(
+            market,
+            grid,
+            job,
+            hours=hours,
+            warm_up=warm_up,
+            seed=seed,
+            replications=replications,
+            tolerance=tolerance,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            out=out,
+        )
+
+    run_job("sweep", scenario, settings, out, as_json, work, "Points")
 
 
 @app.command()
@@ -254,6 +279,7 @@ def reproduce(
         show_result(api.reproduce(paper, out=out), out, as_json)
 
 
+app.command(cls=ReplayCommand)(replay)
 app.command()(init)
 
 
@@ -284,4 +310,6 @@ def assign(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may be beyond the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # A polite kill, such as Slurm's at its time limit, ends a run as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="flagfall")

@@ -7,26 +7,29 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
-from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-import flagfall
+from flagfall.checkpoints import SavedJobs, write_whole
 from flagfall.market.bundle import SCENARIO, bundle_files, bundle_scenario
-from flagfall.market.errors import FlagfallError, InputError
+from flagfall.market.errors import InputError
 from flagfall.market.formats.text import read_text
+from flagfall.market.versions import versions
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from flagfall.market.model import Market
+    from flagfall.sim.rules import Rules
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-_OURS = (SCENARIO, "summary.json", "inputs", "figures", "*.csv", "*.geojson", "*.omx")
-_LIBRARIES = ("numpy", "scipy", "numba", "mesa", "simpy")
+RECORDING = "recording.npz"
+_OURS = (
+    *(SCENARIO, RECORDING, "summary.json", "report.html", "replay.html", "inputs", "figures"),
+    *("*.csv", "*.geojson", "*.omx"),
+)
 
 
 class Result(Protocol):
@@ -53,12 +56,7 @@ def open_run(folder: str | PathLike[str]) -> SavedRun:
     from flagfall.market.formats.tables import from_csv
 
     folder = Path(folder)
-    manifest = _read_json(folder / MANIFEST)
-    if manifest.get("format") != FORMAT:
-        raise InputError(
-            f"{folder / MANIFEST}: this flagfall opens format {FORMAT}, "
-            f"not {manifest.get('format')!r}; upgrade flagfall"
-        )
+    manifest = read_manifest(folder)
     if not isinstance(manifest.get("tables"), dict):
         raise InputError(f"{folder}: the run did not finish; repeat its command")
     tables = {
@@ -67,92 +65,107 @@ def open_run(folder: str | PathLike[str]) -> SavedRun:
     return SavedRun(folder, manifest, _read_json(folder / "summary.json"), tables)
 
 
-def inputs_of(source: Market | dict[str, Path]) -> dict[str, bytes]:
-    if isinstance(source, dict):
-        return bundle_files(source)
-    return bundle_scenario(source.scenario, source.folder)
+def read_manifest(folder: Path) -> dict[str, Any]:
+    manifest = _read_json(folder / MANIFEST)
+    if manifest.get("format") != FORMAT:
+        raise InputError(
+            f"{folder / MANIFEST}: this flagfall opens format {FORMAT}, "
+            f"not {manifest.get('format')!r}; upgrade flagfall"
+        )
+    return manifest
+
+
+def named_rules(rules: Rules | None) -> dict[str, Any]:
+    """A run folder cannot hold the user's functions, but says that there were some."""
+    return {"rules": rules.names()} if rules else {}
 
 
 class RunFolder:
-    """Made before the work starts, so that a wrong folder is refused while nothing is lost."""
+    """Made before the work starts, so that a wrong folder is refused while nothing is lost.
+
+    With no `out` it writes nothing.
+    """
 
     def __init__(
-        self, path: Path, command: str, settings: Mapping[str, Any], inputs: dict[str, bytes]
+        self,
+        out: Folder,
+        command: str,
+        settings: Mapping[str, Any],
+        source: Market | dict[str, Path],
     ) -> None:
-        self.path, self._inputs = path, inputs
+        self._wanted = out is not None
+        self.checkpoints: SavedJobs | None = None
+        if out is None:
+            return
+        self._path = Path(out)
+        self._inputs = (
+            bundle_files(source)
+            if isinstance(source, dict)
+            else bundle_scenario(source.scenario, source.folder)
+        )
         self._identity = {
             "command": command,
             "settings": json.loads(json.dumps(settings, default=lambda value: value.item())),
-            "inputs": {name: hashlib.sha256(data).hexdigest() for name, data in inputs.items()},
+            "inputs": {
+                name: hashlib.sha256(data).hexdigest() for name, data in self._inputs.items()
+            },
         }
         self._refuse_if_taken()
+        # A rule can change and keep its name, so its runs cannot be known for the same.
+        if "rules" not in settings:
+            self.checkpoints = SavedJobs(self._path, self._identity, self._claim)
 
-    def write(self, result: Result) -> None:
-        from flagfall.exports import exports_of
-        from flagfall.market.formats.tables import column_types, to_csv
-        from flagfall.viz.figures import figures_of
-
-        tables = result.tables()
-        files = self._inputs | {f"{name}.csv": to_csv(table) for name, table in tables.items()}
-        files["summary.json"] = _as_json(result.summary())
-        files |= exports_of(result)
-        for name, figure in figures_of(result).items():
-            for kind in ("png", "svg"):
-                figure.savefig(image := BytesIO(), format=kind, dpi=130)
-                files[f"figures/{name}.{kind}"] = image.getvalue()
-        manifest = {
-            "format": FORMAT,
-            "flagfall": flagfall.__version__,
-            "seed": self._identity["settings"].get("seed"),
-            **self._identity,
-            "libraries": {name: version(name) for name in _LIBRARIES},
-        }
-        # The manifest claims the folder first, and lists the tables only once they are all there.
-        self._refuse_if_taken()
-        self._put(MANIFEST, _as_json(manifest))
-        for name, data in files.items():
-            self._put(name, data)
-        types = {name: column_types(table) for name, table in tables.items()}
-        self._put(MANIFEST, _as_json(manifest | {"tables": types}))
-
-    def _refuse_if_taken(self) -> None:
-        nearest = next(each for each in (self.path, *self.path.parents) if os.path.lexists(each))
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise InputError(f"out: {nearest} is not a folder that can be written; choose another")
-        if (self.path / MANIFEST).exists():
-            found = _read_json(self.path / MANIFEST)
-            if any(found.get(key) != value for key, value in self._identity.items()):
-                raise InputError(f"out: {self.path} holds a different run; choose another folder")
-        elif clash := next((path for name in _OURS for path in self.path.glob(name)), None):
-            raise InputError(f"out: {clash} could be overwritten; choose a new or empty folder")
-
-    def _put(self, name: str, data: bytes) -> None:
-        target = self.path / name
-        partial = target.with_name(f".{target.name}.partial")
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(data)
-            partial.replace(target)
-        except OSError as error:
-            raise FlagfallError(f"{target}: cannot be written: {error.strerror}") from None
-
-
-class _Keep(Protocol):
-    def __call__(self, result: Kept, /) -> Kept: ...
-
-
-def keeper(
-    out: Folder, command: str, settings: Mapping[str, Any], source: Market | dict[str, Path]
-) -> _Keep:
-    """Checks the run folder now, and returns what will write a result to it."""
-    folder = None if out is None else RunFolder(Path(out), command, settings, inputs_of(source))
-
-    def keep(result: Kept) -> Kept:
-        if folder is not None:
-            folder.write(result)
+    def keep(self, result: Kept) -> Kept:
+        if self._wanted:
+            self._write(result)
         return result
 
-    return keep
+    def _write(self, result: Result) -> None:
+        from flagfall.contents import contents_of
+        from flagfall.market.formats.tables import column_types, to_csv
+
+        tables, manifest = result.tables(), self._manifest()
+        files = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
+        files["summary.json"] = _as_json(result.summary())
+        files |= contents_of(result, manifest)
+        self._claim()
+        for name, data in files.items():
+            write_whole(self._path / name, data)
+        # The manifest lists the tables only once they are all there.
+        types = {name: column_types(table) for name, table in tables.items()}
+        write_whole(self._path / MANIFEST, _as_json(manifest | {"tables": types}))
+        if self.checkpoints:
+            self.checkpoints.clear()
+
+    def _manifest(self) -> dict[str, Any]:
+        libraries = dict(versions())
+        return {
+            "format": FORMAT,
+            "flagfall": libraries.pop("flagfall"),
+            "seed": self._identity["settings"].get("seed"),
+            **self._identity,
+            "libraries": libraries,
+        }
+
+    def _claim(self) -> None:
+        """Mark the folder as this run's, and keep the inputs from which it can go on."""
+        self._refuse_if_taken()
+        if not (self._path / MANIFEST).exists():
+            write_whole(self._path / MANIFEST, _as_json(self._manifest()))
+        for name, data in self._inputs.items():
+            write_whole(self._path / name, data)
+
+    def _refuse_if_taken(self) -> None:
+        path = self._path
+        nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise InputError(f"out: {nearest} is not a folder that can be written; choose another")
+        if (path / MANIFEST).exists():
+            found = _read_json(path / MANIFEST)
+            if any(found.get(key) != value for key, value in self._identity.items()):
+                raise InputError(f"out: {path} holds a different run; choose another folder")
+        elif clash := next((each for name in _OURS for each in path.glob(name)), None):
+            raise InputError(f"out: {clash} could be overwritten; choose a new or empty folder")
 
 
 def _as_json(data: Mapping[str, Any]) -> bytes:

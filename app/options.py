@@ -21,4 +21,9 @@ WarmUp = Annotated[float | None, Option(help="Hours to drop. Default: detected b
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Replications = Annotated[int, Option(help="Independent runs.")]
 Workers = Annotated[int | None, Option(help="Processes to use. Default: one for each core.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask scheduler, and not on local processes."),
+]
+Record = Annotated[bool, Option("--record", help="Keep the first replication for replay.")]
 Tolerance = Annotated[float, Option(help="The relative difference that still counts as agreeing.")]

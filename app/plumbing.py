@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from flagfall import api
-from flagfall.folders import Result
+from flagfall.checkpoints import count_saved
+from flagfall.folders import Kept, Result
 from flagfall.market.errors import (
     FlagfallError,
     FleetTooSmall,
@@ -24,6 +26,36 @@ from flagfall.market.errors import (
 
 if TYPE_CHECKING:
     from flagfall.market.model import Market
+
+
+Progress = Callable[[int, int], None]
+
+
+def run_job(
+    command: str,
+    scenario: str,
+    settings: list[str] | None,
+    out: Path | None,
+    as_json: bool,
+    job: Callable[["Market", Path, Progress], Kept],
+    counting: str = "Replications",
+) -> Kept:
+    """Load the market, do the job in its run folder, and print the result."""
+    with exit_on_error(as_json):
+        market = load_market(scenario, settings)
+        out = out or new_folder(market.name, command)
+        try:
+            with progress_bar(counting) as progress:
+                result = job(market, out, progress)
+        except (FlagfallError, KeyboardInterrupt) as error:
+            if not isinstance(error, InputError) and (saved := count_saved(out)):
+                error.add_note(
+                    f"{counting} finished and saved: {saved}. To resume, repeat the command "
+                    f"with --out {shlex.quote(str(out))}"
+                )
+            raise
+        show_result(result, out, as_json)
+    return result
 
 
 def load_market(scenario: str, settings: list[str] | None) -> "Market":
@@ -63,6 +95,9 @@ def show_result(result: Result, out: Path, as_json: bool) -> None:
 
         show(result)
         print(f"Run folder: {out}")
+        for page in ("report.html", "replay.html"):
+            if (out / page).exists():
+                print(f"Open in a browser: {out / page}")
 
 
 def _print_json(data: dict[str, Any]) -> None:
@@ -75,7 +110,7 @@ def exit_on_error(as_json: bool) -> Iterator[None]:
     try:
         yield
     except FlagfallError as error:
-        print("error:", " ".join(printable(error).splitlines()), file=sys.stderr)
+        _complain("error: " + " ".join(printable(error).splitlines()), error)
         if as_json and isinstance(error, NoEquilibrium):
             known = error.result.summary() if isinstance(error, NotConverged) else {}
             if isinstance(error, FleetTooSmall):
@@ -85,13 +120,17 @@ def exit_on_error(as_json: bool) -> Iterator[None]:
             2 if isinstance(error, InputError) else 3 if isinstance(error, NoEquilibrium) else 1
         )
         raise typer.Exit(status) from None
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
+    except KeyboardInterrupt as error:
+        _complain("interrupted", error)
         raise typer.Exit(130) from None
 
 
+def _complain(line: str, error: BaseException) -> None:
+    print(line, *map(printable, getattr(error, "__notes__", [])), sep="\n", file=sys.stderr)
+
+
 @contextmanager
-def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(what: str, logged: bool = True) -> Iterator[Progress]:
     """A bar on a terminal, and a line for each step in a log. Nothing shows until work starts."""
     from rich import progress
     from rich.console import Console
@@ -105,13 +144,17 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
         console=console,
         transient=True,
     )
-    task = bar.add_task(what)
+    task, begun = bar.add_task(what), False
 
     def report(done: int, total: int) -> None:
+        nonlocal begun
+        if done and not begun:
+            print(f"Resuming with {done} of {total} already done.", file=sys.stderr)
+        begun = True
         if console.is_terminal:
             bar.update(task, completed=done, total=total)
             bar.start()
-        elif done:
+        elif done and logged:
             print(f"{what}: {done}/{total}", file=sys.stderr, flush=True)
 
     try:

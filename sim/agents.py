@@ -11,6 +11,7 @@ import mesa
 import simpy
 
 from flagfall.sim.meeting import Customer, Pool
+from flagfall.sim.trace import Seen
 
 if TYPE_CHECKING:
     from flagfall.sim.model import TaxiModel
@@ -40,6 +41,7 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         self.fleet, self.zone, self.state = fleet, zone, State.IDLE
         self.informed = model.drivers.draw_informed()
+        self.followed = model.tracer is not None and model.tracer.follows(self)
         self.on_shift = True
         self.idle_since = model.env.now
         self.customer: Customer | None = None
@@ -53,12 +55,14 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
         while self.on_shift:
             yield from self.serve(self.model.drivers.choose_pool(self))
             yield from self.move_on()
+        self._show(Seen.OFF)
         self.remove()
 
     def serve(self, pool: Pool, already: float = 0.0) -> Steps:
         """Search, perhaps for `already` hours so far, and carry whoever is found."""
         env = self.model.env
         self.state, self.idle_since, self._pool = State.IDLE, env.now - already, pool
+        self._show(pool.seen)
         meeting = pool.search(self)
         if (patience := self.model.driver_patience(self)) < math.inf:
             env.timeout(patience).callbacks.append(lambda _: self._give_up(pool, meeting))
@@ -69,6 +73,7 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
 
         if customer.picked_up_at > env.now:
             self.state = State.FETCHING
+            self._show(Seen.VACANT)
             pool.fetching += 1
             yield env.timeout(customer.picked_up_at - env.now)
             pool.fetching -= 1
@@ -83,6 +88,7 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
         self.state, self.customer = State.OCCUPIED, customer
         pool.riding += 1
         if customer.destination == self.zone:
+            self._show(Seen.OCCUPIED)
             hours = pace * model.market.intrazonal_time.item(self.zone)
             metered = yield model.env.timeout(max(hours - already, 0), fleet.fare_per_hour * hours)
         else:
@@ -120,5 +126,11 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
             pool.leave(self)
 
     def _drive(self, vehicle: int, goal: int, pace: float, already: float) -> simpy.Event:
-        start, self.zone = self.zone, goal
-        return self.model.roads.drive(self.unique_id, vehicle, start, goal, pace, already)
+        arrival = self.model.roads.drive(self, vehicle, goal, pace, already)
+        self.zone = goal
+        return arrival
+
+    def _show(self, seen: Seen) -> None:
+        """Tell any replay what the taxi now does in its zone. The roads tell it the rest."""
+        if self.followed and self.model.tracer:
+            self.model.tracer.note(self, seen)

@@ -12,6 +12,7 @@ import simpy
 
 from flagfall.market.errors import InputError
 from flagfall.sim.rules import DispatchRule
+from flagfall.sim.trace import Seen
 
 if TYPE_CHECKING:
     from flagfall.sim.agents import Taxi
@@ -42,6 +43,7 @@ class Pool:
         self.taxis: deque[Taxi] = deque()
         self.fetching = self.riding = 0  # Taxis on their way to a customer, and carrying one.
         self.down = False
+        self.seen = Seen.CRUISING  # How a replay shows its idle taxis.
         # Running totals, from the agents' own timestamps.
         self.requests = self.pickups = self.dropoffs = self.given_up = 0
         self.waited = self.searched = self.fares = 0.0

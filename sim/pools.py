@@ -12,6 +12,7 @@ from flagfall.sim.cruising import CruisingPool, Lattice
 from flagfall.sim.meeting import ClockPool, Pool, first_in_first_out
 from flagfall.sim.nearest import NearestPool
 from flagfall.sim.rules import DispatchRule
+from flagfall.sim.trace import Seen
 
 MOST_CORNERS = 50_000_000
 
@@ -47,5 +48,7 @@ def make_pools(
             else:
                 lattice = Lattice(env, turns, zones, blocks, streets.block / streets.speed)
                 row = [CruisingPool(env, chance, lattice) for _ in range(zones)]
+        for pool in row if service == "dispatch" else ():
+            pool.seen = Seen.QUEUED
         pools.append(row)
     return pools

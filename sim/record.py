@@ -1,11 +1,14 @@
 """What one simulated run leaves behind: totals by interval, in plain arrays."""
 
 from dataclasses import dataclass
+from io import BytesIO
+from typing import Any, Self
 
 import numpy as np
 
 from flagfall.market.arrays import Floats
 from flagfall.market.metrics import Activity
+from flagfall.sim.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Record:
     still_riding: Floats
     still_waiting: Floats
     longest_wait: Floats  # Hours so far, of those still waiting.
+    trace: Trace | None = None  # Only if a replay was asked for.
 
     @property
     def starts(self) -> Floats:
@@ -34,6 +38,23 @@ class Record:
     def since(self, first: int) -> Activity:
         """The totals from interval `first` on."""
         return add_up(self.activity[first:])
+
+    def to_bytes(self) -> bytes:
+        arrays = {key: each for key, each in vars(self).items() if isinstance(each, np.ndarray)}
+        by_field = zip(Activity._fields, zip(*self.activity, strict=True), strict=True)
+        arrays |= {f"activity.{key}": np.array(values) for key, values in by_field}
+        if self.trace is not None:
+            arrays |= {f"trace.{key}": values for key, values in self.trace._asdict().items()}
+        np.savez(data := BytesIO(), **arrays)  # type: ignore[arg-type]
+        return data.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        arrays: dict[str, Any] = dict(np.load(BytesIO(data)))
+        by_field = [arrays.pop(f"activity.{key}") for key in Activity._fields]
+        if "trace.hours" in arrays:
+            arrays["trace"] = Trace(*(arrays.pop(f"trace.{key}") for key in Trace._fields))
+        return cls(activity=[Activity(*each) for each in zip(*by_field, strict=True)], **arrays)
 
 
 def add_up(parts: list[Activity]) -> Activity:

@@ -1,11 +1,16 @@
 """Joins the traffic kernel to SimPy: a taxi asks to drive, and is woken when it arrives."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import simpy
 
 from flagfall.market.arrays import Floats, Ints
 from flagfall.market.model import Market
 from flagfall.sim.traffic import CAR, JOURNEY, Arrivals, Journey, Traffic
+
+if TYPE_CHECKING:
+    from flagfall.sim.agents import Taxi
 
 
 class Arrival(simpy.Event):
@@ -34,13 +39,14 @@ class Roads:
         self.traffic.use(market)
         self._quickest = market.network.cheapest(market.network.free_time)
 
-    def drive(
-        self, taxi: int, vehicle: int, start: int, goal: int, pace: float, already: float = 0.0
-    ) -> Arrival:
+    def drive(self, taxi: "Taxi", vehicle: int, goal: int, pace: float, already: float) -> Arrival:
         """`already` is the hours since it set off, for a run that starts in mid-stream."""
         now = self._env.now - already
-        arrival = self._arrivals[taxi] = Arrival(self._env)
-        self._setting_off.append((taxi, vehicle, goal, self._node[start], -1, 0.0, now, pace, 0.0))
+        number, start = taxi.unique_id, taxi.zone
+        arrival = self._arrivals[number] = Arrival(self._env)
+        self._setting_off.append(
+            (number, vehicle, goal, self._node[start], -1, 0.0, now, pace, 0.0, taxi.followed)
+        )
         # Departures go to the kernel together, unless one could arrive before the tick ends.
         if now + pace * self._quickest.item(start, goal) <= self._tick_end:
             self.flush()

@@ -18,6 +18,8 @@ from flagfall.sim.given import Given
 from flagfall.sim.model import TaxiModel
 from flagfall.sim.record import Record
 from flagfall.sim.rules import Rules
+from flagfall.sim.trace import Watch
+from flagfall.sim.tracing import Tracer
 
 MOST_INTERVALS = 240  # Keeps a record's size flat however long the run is.
 
@@ -34,11 +36,13 @@ def run_once(
     replication: int,
     rules: Rules | None = None,
     given: Given | None = None,
+    watch: Watch | None = None,
 ) -> Record:
     ticks = max(tick_of(hours), 1)
     interval = _interval(ticks)
     with _no_collecting(), threadpool_limits(1):
-        model = TaxiModel(market, stream(seed, replication), rules, given)
+        tracer = Tracer(watch) if watch else None
+        model = TaxiModel(market, stream(seed, replication), rules, given, tracer=tracer)
         try:
             recorder = Recorder(model)
             for tick in range(1, ticks + 1):
@@ -46,6 +50,8 @@ def run_once(
                 recorder.add_tick()
                 if tick % interval == 0 or tick == ticks:
                     recorder.end_interval()
+                if tracer is not None:
+                    tracer.end_tick(last=tick == ticks)
             return recorder.finish()
         finally:
             model.release()
@@ -141,4 +147,5 @@ class Recorder:
             longest_wait=model.per_pool(
                 lambda pool: now - min((each.requested_at for each in pool.customers), default=now)
             ),
+            trace=model.tracer.finish() if model.tracer else None,
         )

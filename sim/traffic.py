@@ -4,6 +4,8 @@ A vehicle on the road is a row of an array. Link times are constant within a tic
 vehicle's progress along a link follows the link's time as it changes.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,10 +29,12 @@ JOURNEY = np.dtype(
         ("clock", np.float64),  # The time that it has been moved up to.
         ("pace", np.float64),  # Its time on a link over the link's mean time.
         ("fare", np.float64),  # On the meter so far.
-    ]
+        ("followed", np.bool_),  # Its links are recorded, for a replay.
+    ],
+    align=True,
 )
 Journeys = NDArray[np.void]
-Journey = tuple[int, int, int, int, int, float, float, float, float]
+Journey = tuple[int, int, int, int, int, float, float, float, float, bool]
 Arrivals = list[tuple[int, float, float]]  # The taxi, the time and the fare.
 
 
@@ -44,6 +48,7 @@ class Traffic:
         self.entries = np.zeros((len(market.vehicles), network.links))  # In this tick.
         self._journeys: Journeys = np.empty(1024, JOURNEY)
         self._count = 0
+        self.on_links: Callable[[Floats], None] | None = None  # Hears of followed taxis' links.
 
     @property
     def journeys(self) -> Journeys:
@@ -85,7 +90,7 @@ class Traffic:
         self._link_fare = link_fares(self._market, self.link_time)
 
     def _drive(self, journeys: Journeys, until: float) -> tuple[int, Arrivals]:
-        count, taxis, times, fares = _drive(
+        count, taxis, times, fares, steps = _drive(
             self.routes.graph,
             self._market.network.zone_nodes,
             self.routes.shares,
@@ -96,6 +101,8 @@ class Traffic:
             until,
             int(self._rng.integers(1, 2**63)),
         )
+        if self.on_links is not None:
+            self.on_links(steps.reshape(-1, 4))
         return count, list(zip(taxis.tolist(), times.tolist(), fares.tolist(), strict=True))
 
 
@@ -110,12 +117,16 @@ def _drive(
     journeys: Journeys,
     until: float,
     seed: int,
-) -> tuple[int, Ints, Floats, Floats]:
-    """Drive each journey up to `until`, and pack those still on the road to the front."""
+) -> tuple[int, Ints, Floats, Floats, Floats]:
+    """Drive each journey up to `until`, and pack those still on the road to the front.
+
+    The last result has the taxi, time, vehicle and link of each entry by a followed taxi.
+    """
     _, heads, first, links, _ = graph
     taxis = np.empty(len(journeys), np.int64)
     times, fares = np.empty(len(journeys)), np.empty(len(journeys))
     driving, arrived = 0, 0
+    steps = [0.0 for _ in range(0)]  # So that Numba knows the type.
     # Xorshift: handing NumPy's generator to a kernel costs more than a short drive does.
     state = np.uint64(seed)
     for index in range(len(journeys)):
@@ -151,4 +162,9 @@ def _drive(
             trip["node"], trip["left"] = heads[trip["link"]], 1.0
             entries[trip["vehicle"], trip["link"]] += 1.0
             trip["fare"] += link_fare[trip["vehicle"], trip["link"]]
-    return driving, taxis[:arrived], times[:arrived], fares[:arrived]
+            if trip["followed"]:
+                steps.append(float(trip["taxi"]))
+                steps.append(trip["clock"])
+                steps.append(float(trip["vehicle"]))
+                steps.append(float(trip["link"]))
+    return driving, taxis[:arrived], times[:arrived], fares[:arrived], np.array(steps)

@@ -15,7 +15,6 @@ from flagfall.market.metrics import CORE_METRICS, Activity, as_json, fractions, 
 from flagfall.market.model import Market
 from flagfall.sim.record import Record
 from flagfall.sim.rules import Rules
-from flagfall.sim.running import run_once
 from flagfall.validation import laws
 from flagfall.validation.cases import (
     PROFILE,
@@ -26,9 +25,9 @@ from flagfall.validation.cases import (
 )
 from flagfall.validation.comparison import WAIT_FLOOR
 from flagfall.validation.findings import findings
-from flagfall.validation.parallel import Progress, run_all
+from flagfall.validation.parallel import Workers
 from flagfall.validation.settings import Settings, require_steady
-from flagfall.validation.simulation import jobs_for, summarize
+from flagfall.validation.simulation import jobs_for, run_jobs, summarize
 from flagfall.validation.statistics import estimate
 
 STEADY = 0.05  # The largest drift over the measured hours that counts as settled.
@@ -73,8 +72,7 @@ def break_assumptions(
     market: Market,
     settings: Settings,
     largest: float,
-    workers: int | None,
-    progress: Progress | None,
+    workers: Workers,
     rules: Rules | None,
 ) -> Assumptions:
     """Every case has the same seed and warm-up, so the cases share their random numbers."""
@@ -90,7 +88,7 @@ def break_assumptions(
     zones = laws.law_markets(streets_for(typical_friction(market), fewest=10, most=30))
     jobs = [job for case in cases for job in jobs_for(case.market, settings, rules)]
     jobs += [job for zone in zones for job in jobs_for(zone, in_one_zone, None)]
-    done = iter(run_all(run_once, jobs, workers, progress))
+    done = iter(run_jobs(jobs, workers))
     runs = [list(islice(done, settings.replications)) for _ in [*cases, *zones]]
 
     scale = _predicted(base)

@@ -14,7 +14,7 @@ from flagfall.market.model import Market
 from flagfall.sim.record import Record
 from flagfall.sim.rules import Rules
 from flagfall.validation import statistics
-from flagfall.validation.parallel import Progress
+from flagfall.validation.parallel import Workers
 from flagfall.validation.settings import Settings, require_simulable, require_steady
 from flagfall.validation.simulation import Simulation, replicate, summarize
 from flagfall.validation.statistics import CONFIDENCE, Estimate, Verdict
@@ -109,16 +109,15 @@ def validate_market(
     market: Market,
     settings: Settings,
     tolerance: float,
-    workers: int | None,
-    progress: Progress | None,
+    workers: Workers,
     rules: Rules | None = None,
+    record: bool = False,
 ) -> Validation:
     require_steady(market)
     require_simulable(market)
     equilibrium = solve_market(market)  # First, as it is quick and may refuse.
-    return compare(
-        equilibrium, settings, replicate(market, settings, workers, progress, rules), tolerance
-    )
+    records = replicate(market, settings, workers, rules, record)
+    return compare(equilibrium, settings, records, tolerance)
 
 
 def compare(

@@ -1,42 +1,92 @@
-"""Runs independent jobs on several processes, with results in a fixed order."""
+"""Runs independent jobs, saves each as it arrives, and returns the results in a fixed order."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import as_completed
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, TypeVar
 
 import loky
 
-from flagfall.market.errors import FlagfallError
+from flagfall.validation.executors import Scheduler, executor_for
+from flagfall.validation.settings import require_whole
 
-Result = TypeVar("Result")
 Progress = Callable[[int, int], None]  # Jobs done, and jobs in all.
+Arguments = Callable[[int], tuple[Any, ...]]  # Of the job with this number.
 
 
-def run_all(
-    job: Callable[..., Result],
-    arguments: Sequence[tuple[Any, ...]],
-    workers: int | None,
-    progress: Progress | None,
-) -> list[Result]:
-    workers = min(workers or loky.cpu_count(), len(arguments))
-    report = progress or (lambda done, total: None)
-    report(0, len(arguments))
-    if workers <= 1:
-        results = []
-        for each in arguments:
-            results.append(job(*each))
-            report(len(results), len(arguments))
-        return results
-    # Unlike the standard pool, loky's works from a notebook or a script with no main guard.
-    pool = loky.ProcessPoolExecutor(workers)
-    try:
-        futures = [pool.submit(job, *each) for each in arguments]
-        for done, future in enumerate(as_completed(futures), start=1):
-            future.result()
-            report(done, len(arguments))
-        pool.shutdown()
-        return [future.result() for future in futures]
-    except loky.BrokenProcessPool:
-        raise FlagfallError("a worker died, perhaps short of memory; try fewer workers") from None
-    finally:
-        pool.shutdown(kill_workers=True)
+class Saveable(Protocol):
+    def to_bytes(self) -> bytes: ...
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self: ...
+
+
+class Checkpoints(Protocol):
+    def begin(self) -> None: ...
+    def read(self, number: int) -> bytes | None: ...
+    def write(self, number: int, data: bytes) -> None: ...
+
+
+Result = TypeVar("Result", bound=Saveable)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where jobs run, and who hears of them. None of it changes a result."""
+
+    count: int | None = 1  # Local processes; None for one on each core.
+    scheduler: Scheduler = None
+    progress: Progress | None = None
+    checkpoints: Checkpoints | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("workers", self.count, 1)
+
+    def run(
+        self, job: Callable[..., Result], gives: type[Result], arguments: Arguments, total: int
+    ) -> list[Result]:
+        report = self.progress or (lambda done, total: None)
+        results = self._saved(gives, total)
+        report(len(results), total)
+        left = [number for number in range(total) if number not in results]
+        for number, result in self._as_they_finish(job, arguments, left):
+            if self.checkpoints:
+                self.checkpoints.write(number, result.to_bytes())
+            results[number] = result
+            report(len(results), total)
+        return [results[number] for number in range(total)]
+
+    def _saved(self, gives: type[Result], total: int) -> dict[int, Result]:
+        if self.checkpoints is None:
+            return {}
+        self.checkpoints.begin()
+        found = ((number, self.checkpoints.read(number)) for number in range(total))
+        return {number: gives.from_bytes(data) for number, data in found if data is not None}
+
+    def _as_they_finish(
+        self, job: Callable[..., Result], arguments: Arguments, left: list[int]
+    ) -> Iterator[tuple[int, Result]]:
+        count = min(self.count or loky.cpu_count(), len(left))
+        if not left or (count == 1 and self.scheduler is None):
+            yield from ((number, job(*arguments(number))) for number in left)
+            return
+        waiting = left[::-1]
+        running: dict[Future[Result], int] = {}
+        with executor_for(self.scheduler, count) as (executor, room):
+            try:
+                while waiting or running:
+                    # Each job carries a whole market, so only a few are handed over ahead.
+                    for _ in range(min(room() - len(running), len(waiting))):
+                        number = waiting.pop()
+                        running[executor.submit(job, *arguments(number))] = number
+                    done, _ = wait(running, timeout=5, return_when=FIRST_COMPLETED)
+                    # Failures last, so that whatever finished beside one is still saved.
+                    for future in sorted(done, key=_failed):
+                        yield running.pop(future), future.result()
+            finally:
+                for future in running:
+                    future.cancel()
+
+
+def _failed(future: Future[Any]) -> bool:
+    return future.cancelled() or future.exception() is not None

@@ -20,13 +20,15 @@ from flagfall.market.metrics import (
     services_as_json,
 )
 from flagfall.market.model import Market
+from flagfall.market.timeline import tick_of
 from flagfall.sim.meeting import REASONS
 from flagfall.sim.record import Record, add_up
 from flagfall.sim.rules import Rules
 from flagfall.sim.running import run_once
+from flagfall.sim.trace import Trace, plan_watch
 from flagfall.validation.given import given_for
-from flagfall.validation.parallel import Progress, run_all
-from flagfall.validation.settings import Settings, require_simulable, require_whole
+from flagfall.validation.parallel import Workers
+from flagfall.validation.settings import Settings, require_simulable
 from flagfall.validation.warm_up import BATCH, TREND_BATCHES, drift, mser5
 
 # Finished searches settle later than head counts do: none can be longer than the run so far.
@@ -58,6 +60,7 @@ class Simulation:
     series: pd.DataFrame
     replications: pd.DataFrame
     abandoned: pd.DataFrame
+    trace: Trace | None = None  # Of the first replication, if it was recorded; internal.
 
     @property
     def settled(self) -> bool:
@@ -103,12 +106,19 @@ class Simulation:
 def replicate(
     market: Market,
     settings: Settings,
-    workers: int | None,
-    progress: Progress | None,
+    workers: Workers,
     rules: Rules | None = None,
+    record: bool = False,
 ) -> list[Record]:
-    require_whole("workers", workers, 1)
-    return run_all(run_once, jobs_for(market, settings, rules), workers, progress)
+    """With `record`, the first replication is also traced for a replay."""
+    jobs = jobs_for(market, settings, rules)
+    if record:
+        jobs[0] += (plan_watch(market, 0, max(tick_of(settings.hours), 1), None),)
+    return run_jobs(jobs, workers)
+
+
+def run_jobs(jobs: list[tuple[Any, ...]], workers: Workers) -> list[Record]:
+    return workers.run(run_once, Record, jobs.__getitem__, len(jobs))
 
 
 def jobs_for(market: Market, settings: Settings, rules: Rules | None) -> list[tuple[Any, ...]]:
@@ -184,6 +194,7 @@ def summarize(
         series=series,
         replications=replications,
         abandoned=abandoned,
+        trace=records[0].trace,
         **tables,
     )
     return simulation, first

@@ -9,16 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from flagfall.equilibrium.competition import optimize_market
-from flagfall.equilibrium.solving import solve_market
 from flagfall.market.build import changed
-from flagfall.market.errors import FlagfallError, InputError, suggest
+from flagfall.market.errors import InputError, suggest
 from flagfall.market.metrics import as_json
 from flagfall.market.model import Market
-from flagfall.validation.comparison import validate_market
-from flagfall.validation.parallel import Progress, run_all
-from flagfall.validation.settings import MOST_POINTS, Settings, require_whole
-from flagfall.validation.simulation import replicate, summarize
+from flagfall.validation.parallel import Workers
+from flagfall.validation.points import Point, run_point
+from flagfall.validation.settings import MOST_POINTS, Settings
 
 JOBS = ("solve", "simulate", "validate", "optimize")
 
@@ -57,28 +54,31 @@ def sweep_market(
     job: str,
     settings: Settings,
     tolerance: float,
-    workers: int | None,
-    progress: Progress | None,
+    workers: Workers,
 ) -> Sweep:
     """Every point uses the same seed, so that differences between points are less noisy."""
     if job not in JOBS:
         raise InputError(f'job: cannot sweep "{job}"; {suggest(job, JOBS)}')
-    require_whole("workers", workers, 1)
     count = math.prod(map(len, vary.values())) if vary else 0
     if not 1 <= count <= MOST_POINTS:
         raise InputError(f"vary: that makes {count:,} points; give from 1 to {MOST_POINTS:,}")
     grid = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
-    _refuse_if_all_wrong(market, grid)
-    arguments = [(market, point, job, settings, tolerance) for point in grid]
-    results = run_all(_run_point, arguments, workers, progress)
+    # A misspelt key is bad input, and not a sweep of failures.
+    if all(isinstance(_market_at(market, point), InputError) for point in grid):
+        changed(market, grid[0])
+
+    def arguments(number: int) -> tuple[Any, ...]:
+        # Built here, so that a worker reads no file.
+        return _market_at(market, grid[number]), job, settings, tolerance
+
+    results = workers.run(run_point, Point, arguments, len(grid))
 
     points, rows = [], []
     for number, (point, result) in enumerate(zip(grid, results, strict=True), start=1):
         shown = {key: _cell(value) for key, value in point.items()}
-        status, reason = ("failed", str(result)) if isinstance(result, Exception) else result[1:]
-        points.append({"point": number, **shown, "status": status, "reason": reason})
-        if not isinstance(result, Exception):
-            rows.append(result[0].assign(point=number))
+        points.append({"point": number, **shown, "status": result.status, "reason": result.reason})
+        if result.rows:
+            rows.append(result.table().assign(point=number))
     by_point = pd.DataFrame(points)
     found = pd.concat(rows) if rows else pd.DataFrame({"point": pd.Series(dtype=int)})
     table = by_point.merge(found, "left", on="point")
@@ -88,54 +88,12 @@ def sweep_market(
     return Sweep(market, job, list(vary), by_point, table)
 
 
-def _refuse_if_all_wrong(market: Market, grid: list[dict[str, Any]]) -> None:
-    """A misspelt key is bad input, and not a sweep of failures."""
-    errors = []
-    for point in grid:
-        try:
-            changed(market, point)
-        except InputError as error:
-            errors.append(error)
-        else:
-            return
-    raise errors[0]
+def _market_at(market: Market, point: dict[str, Any]) -> Market | InputError:
+    try:
+        return changed(market, point)
+    except InputError as error:
+        return error
 
 
 def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
-
-
-def _run_point(
-    market: Market, point: dict[str, Any], job: str, settings: Settings, tolerance: float
-) -> tuple[pd.DataFrame, str, str] | Exception:
-    """The point's rows, its status and any remark; or why it failed."""
-    try:
-        market = changed(market, point)
-        if job == "validate":
-            validation = validate_market(market, settings, tolerance, 1, None)
-            rows = pd.concat([validation.fleets, validation.services])
-            rows.insert(1, "service", rows.pop("service"))
-            return rows, validation.verdict, "; ".join(validation.simulation.unsettled)
-        if job == "simulate":
-            run = summarize(market, settings, replicate(market, settings, 1, None), tolerance)[0]
-            return _melt(run.fleets, run.services, run.totals), "ok", "; ".join(run.unsettled)
-        solved = (
-            optimize_market(market, False).equilibrium
-            if job == "optimize"
-            else solve_market(market)
-        )
-        return _melt(solved.fleets, solved.services, solved.totals), "ok", ""
-    except Exception as error:  # Whatever went wrong here, the other points are still wanted.
-        return Exception(str(error) if isinstance(error, FlagfallError) else repr(error))
-
-
-def _melt(fleets: pd.DataFrame, services: pd.DataFrame, totals: dict[str, float]) -> pd.DataFrame:
-    keys = ["fleet", "service"]
-    wide = (
-        fleets.reset_index().assign(service=""),
-        services,
-        pd.DataFrame([totals]).assign(fleet="", service=""),
-    )
-    return pd.concat(
-        [each.melt(keys, var_name="metric").astype({"value": "Float64"}) for each in wide]
-    )

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flagfall.equilibrium.solving import solve_market
-from flagfall.market import timeline
 from flagfall.market.arrays import Floats
-from flagfall.market.errors import FlagfallError
 from flagfall.market.metrics import CORE_METRICS, as_json, optional
 from flagfall.market.model import Market
 from flagfall.sim.record import Record
 from flagfall.validation import response
 from flagfall.validation.comparison import margin_of
+from flagfall.validation.phases import Phase, solve_phases
 from flagfall.validation.settings import Settings
 from flagfall.validation.simulation import Simulation, summarize, time_series
 from flagfall.validation.statistics import Estimate, estimate
@@ -77,91 +75,101 @@ def default_hours(market: Market) -> float:
 def follow(
     market: Market, settings: Settings, records: list[Record], tolerance: float
 ) -> Transient:
-    ends = records[0].ends
-    by_run = [time_series(market, record) for record in records]
-    # [numerator | denominator, interval, replication, fleet]
-    totals = {name: np.array([run[name] for run in by_run]).transpose(1, 2, 0, 3) for name in SHOWN}
-    idle = np.array([[each.idle / each.hours for each in record.activity] for record in records])
-    found = timeline.phases(market, ends[-1])
-    solved = {conditions: _targets(market, conditions) for _, conditions in found}
+    ensemble = _Ensemble(market, records, tolerance)
+    found = solve_phases(market, float(records[0].ends[-1]))
+    phases = [ensemble.through(number, phase) for number, phase in enumerate(found, start=1)]
+    return Transient(
+        tolerance=tolerance,
+        phases=_with_missing(pd.DataFrame(phases)),
+        responses=_with_missing(pd.DataFrame(ensemble.responses)),
+        bands=_with_missing(pd.concat(ensemble.bands, ignore_index=True)),
+        swings=_swings(market, ensemble.ends, ensemble.idle[0]),
+        simulation=summarize(market, settings, records, tolerance)[0],
+    )
 
-    phases, responses, bands = [], [], []
-    before: dict[str, Floats] = {}
-    stops = [start for start, _ in found[1:]] + [ends[-1]]
-    for number, ((start, conditions), stop) in enumerate(zip(found, stops, strict=True), start=1):
-        inside = (ends > start + 1e-9) & (ends <= stop + 1e-9)
-        targets, note = solved[conditions]
-        settles, noisy = [], False
+
+class _Ensemble:
+    """Taken through the phases in order, it gathers the rows of `bands` and `responses`."""
+
+    def __init__(self, market: Market, records: list[Record], tolerance: float) -> None:
+        self._market, self._tolerance, self.ends = market, tolerance, records[0].ends
+        by_run = [time_series(market, record) for record in records]
+        # [numerator | denominator, interval, replication, fleet]
+        self._totals = {
+            name: np.array([run[name] for run in by_run]).transpose(1, 2, 0, 3) for name in SHOWN
+        }
+        self.idle = np.array([[each.idle / each.hours for each in run.activity] for run in records])
+        self._before: dict[tuple[str, str], float] = {}  # Where the last phase left each line.
+        self.bands: list[pd.DataFrame] = []
+        self.responses: list[dict[str, Any]] = []
+
+    def through(self, number: int, phase: Phase) -> dict[str, Any]:
+        """The phase's row."""
+        ends, idle, note = self.ends, self.idle, phase.why_none
+        inside = (ends > phase.start + 1e-9) & (ends <= phase.end + 1e-9)
+        targets, settles, noisy = _targets(self._market, phase), [], False
         for metric in SHOWN if inside.any() else ():
-            mean, low, high, _ = _over_time(totals[metric][:, inside], ends[0])
-            for index, fleet in enumerate(market.fleet_names):
-                keys, target = (
-                    {"phase": number, "fleet": fleet, "metric": metric},
-                    targets[metric][index],
-                )
+            mean, low, high, _ = _over_time(self._totals[metric][:, inside], ends[0])
+            for index, fleet in enumerate(self._market.fleet_names):
+                keys = {"phase": number, "fleet": fleet, "metric": metric}
                 line = {
                     "simulated": mean[:, index],
                     "low": np.maximum(low[:, index], 0),
                     "high": high[:, index],
+                    "equilibrium": np.full(len(mean), targets[metric][index]),
                 }
-                line["equilibrium"] = np.full(len(mean), target)
-                bands.append(pd.DataFrame({"hour": ends[inside], **keys, **line}))
+                self.bands.append(pd.DataFrame({"hour": ends[inside], **keys, **line}))
                 if metric in CORE_METRICS:
-                    # Noise is not unrest, so the band widens by the interval's half-width. But
-                    # only so far: a noisy ensemble must not pass for a settled one.
-                    margin, noise = margin_of(metric, target, tolerance), (high - mean)[:, index]
-                    band = margin + np.minimum(noise, margin)
-                    noisy |= bool(np.median(noise) > margin)
-                    was = before.get(metric, mean[0])[index]
-                    answer = response.respond(
-                        ends[inside] - start, mean[:, index], was, target, band
-                    )
-                    responses.append(
-                        {**keys, "equilibrium": target, "last": mean[-1, index], **answer._asdict()}
-                    )
-                    if np.isfinite(target):
-                        settles.append(answer.time_to_settle_h)
-            before[metric] = mean[-1]
+                    took, too_noisy = self._respond(keys, ends[inside] - phase.start, line)
+                    settles += [took] if np.isfinite(targets[metric][index]) else []
+                    noisy |= too_noisy
         # A swing that dies away in the first third of a phase is a transient, not an oscillation.
-        later = idle[:, inside & (ends > start + (stop - start) / 3)].swapaxes(0, 1)
+        later = idle[:, inside & (ends > phase.start + (phase.end - phase.start) / 3)].swapaxes(
+            0, 1
+        )
         swing = response.period(later.reshape(len(later), idle[:, 0].size), ends[0])
         took = np.max(settles) if settles and np.isnan(swing) else np.nan
         if not inside.any():
             note = "shorter than one recording interval"
         elif noisy and np.isnan(took) and np.isnan(swing):
             note = "not seen to settle, but noisy; try more replications"
-        phases.append(
-            {
-                "phase": number,
-                "name": timeline.describe(market, conditions),
-                "start_h": start,
-                "end_h": stop,
-                "settled": bool(np.isfinite(took)),
-                "time_to_settle_h": took,
-                "period_h": swing,
-                "note": note,
-            }
+        return {
+            "phase": number,
+            "name": phase.name,
+            "start_h": phase.start,
+            "end_h": phase.end,
+            "settled": bool(np.isfinite(took)),
+            "time_to_settle_h": took,
+            "period_h": swing,
+            "note": note,
+        }
+
+    def _respond(
+        self, keys: dict[str, Any], hours: Floats, line: dict[str, Floats]
+    ) -> tuple[float, bool]:
+        """The time that the line takes to settle, and whether noise could have hidden that."""
+        mean, target, which = (
+            line["simulated"],
+            line["equilibrium"][0],
+            (keys["fleet"], keys["metric"]),
         )
-    simulation = summarize(market, settings, records, tolerance)[0]
-    return Transient(
-        tolerance=tolerance,
-        phases=_with_missing(pd.DataFrame(phases)),
-        responses=_with_missing(pd.DataFrame(responses)),
-        bands=_with_missing(pd.concat(bands, ignore_index=True)),
-        swings=_swings(market, ends, idle[0]),
-        simulation=simulation,
-    )
+        # Noise is not unrest, so the band widens by the interval's half-width. But only so far:
+        # a noisy ensemble must not pass for a settled one.
+        margin, noise = margin_of(keys["metric"], target, self._tolerance), line["high"] - mean
+        band = margin + np.minimum(noise, margin)
+        answer = response.respond(hours, mean, self._before.get(which, mean[0]), target, band)
+        self._before[which] = mean[-1]
+        self.responses.append({**keys, "equilibrium": target, "last": mean[-1], **answer._asdict()})
+        return answer.time_to_settle_h, bool(np.median(noise) > margin)
 
 
-def _targets(market: Market, conditions: timeline.Conditions) -> tuple[dict[str, Floats], str]:
-    """The phase's equilibrium by metric and fleet; or NaN, and why there is none."""
-    try:
-        fleets = solve_market(timeline.market_during(market, conditions, drop_outages=True)).fleets
-    except FlagfallError as error:
-        return dict.fromkeys(SHOWN, np.full(len(market.fleets), np.nan)), str(error)
-    fleets = fleets.reindex(market.fleet_names)
+def _targets(market: Market, phase: Phase) -> dict[str, Floats]:
+    """The phase's equilibrium by metric and fleet, or NaN if it has none."""
+    if phase.equilibrium is None:
+        return dict.fromkeys(SHOWN, np.full(len(market.fleets), np.nan))
+    fleets = phase.equilibrium.fleets.reindex(market.fleet_names)
     fleets["waiting_customers"] = fleets["rides_per_hour"] * fleets["customer_wait_h"]
-    return {metric: fleets[metric].to_numpy(float, na_value=np.nan) for metric in SHOWN}, ""
+    return {metric: fleets[metric].to_numpy(float, na_value=np.nan) for metric in SHOWN}
 
 
 def _over_time(totals: Floats, step: float) -> Estimate:

@@ -56,24 +56,6 @@ def percent(share: Any) -> str:
     return f"{share:+.1%}" if abs(share) < 10 else ">+999%" if share > 0 else "<-999%"
 
 
-def answer(validation: Validation) -> str:
-    """The overall verdict, and its reason."""
-    rows, tolerance = validation.deciding, f"{validation.tolerance * 100:g}%"
-    if validation.verdict == "agrees":
-        return f"Every fleet's rides, utilization and waits are within the {tolerance} tolerance."
-    if validation.verdict == "differs":
-        gaps = [
-            f"{DISPLAY[row['metric']].name} of {row['fleet']} ({percent(row['difference'])})"
-            for row in rows[rows["verdict"] == "differs"].to_dict("records")
-        ]
-        return f"Outside the {tolerance} tolerance: {', '.join(gaps)}."
-    if not validation.settled:
-        return "A run that has not settled cannot agree. Try more hours."
-    needed = validation.replications_needed
-    advice = f"About {needed} replications should settle it." if needed else "Try more hours."
-    return f"Some intervals cross the edge of the {tolerance} tolerance. {advice}"
-
-
 def phase_outcome(phase: Mapping[Any, Any]) -> str:
     if phase["settled"]:
         took = phase["time_to_settle_h"]

@@ -4,18 +4,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from flagfall.market.metrics import CORE_METRICS
 from flagfall.validation.assumptions import Assumptions
 from flagfall.validation.findings import size_ladder
-from flagfall.validation.transients import Transient
-from flagfall.validation.wording import DISPLAY
-from flagfall.viz.plots import interval, values
-from flagfall.viz.style import INK, SHADE, colour, plain, tidy
+from flagfall.validation.transients import SHOWN, Transient
+from flagfall.viz.plots import display_of, interval, values
+from flagfall.viz.style import INK, SHADE, colour, or_current, plain, tidy
 
 _PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def ranking(axes: Axes, result: Assumptions, metric: str) -> Axes:
+def ranking(
+    result: Assumptions, metric: str = "customer_wait_h", *, ax: Axes | None = None
+) -> Axes:
     """Each case's gap from the prediction. The axis is logarithmic beyond 10%."""
+    axes = or_current(ax)
     rows = result.cases.merge(result.effects[result.effects["metric"] == metric], on="case")
     gap, spread = interval(rows, "gap", "gap_low", "gap_high", 100)
     places = np.arange(len(rows))
@@ -30,10 +33,11 @@ def ranking(axes: Axes, result: Assumptions, metric: str) -> Axes:
     axes.set_xlim(min(left, -12), max(right, 12))
     axes.set_yticks(places, list(rows["case"]))
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    return tidy(axes, "gap from the prediction, %", "", DISPLAY[metric].name)
+    return tidy(axes, "gap from the prediction, %", "", display_of(metric, CORE_METRICS).name)
 
 
-def market_sizes(axes: Axes, result: Assumptions) -> Axes:
+def market_sizes(result: Assumptions, *, ax: Axes | None = None) -> Axes:
+    axes = or_current(ax)
     rows = size_ladder(result.cases, result.effects)
     gap, spread = interval(rows, "gap", "gap_low", "gap_high", 100)
     axes.errorbar(rows["idle_taxis_per_zone"], gap, spread, fmt="o-", color=colour(0))
@@ -43,7 +47,8 @@ def market_sizes(axes: Axes, result: Assumptions) -> Axes:
     return tidy(axes, "idle taxis per zone", "excess customer wait, %", "market size")
 
 
-def meeting_laws(axes: Axes, result: Assumptions) -> Axes:
+def meeting_laws(result: Assumptions, *, ax: Axes | None = None) -> Axes:
+    axes = or_current(ax)
     exponents = result.fits[result.fits["parameter"] == "exponent"].set_index("service")["estimate"]
     names = {"hail": "street cruising", "dispatch": "nearest taxi"}
     for index, (service, name) in enumerate(names.items()):
@@ -62,7 +67,8 @@ def meeting_laws(axes: Axes, result: Assumptions) -> Axes:
     return tidy(axes, "idle taxis", "customer wait, min", "meeting laws in one zone")
 
 
-def collapse(axes: Axes, result: Assumptions) -> Axes:
+def collapse(result: Assumptions, *, ax: Axes | None = None) -> Axes:
+    axes = or_current(ax)
     rows = result.collapse
     wait, spread = interval(rows, "customer_wait_h", "low", "high", 60)
     axes.errorbar(100 * rows["load"], wait, spread, fmt="o-", color=colour(2))
@@ -72,9 +78,10 @@ def collapse(axes: Axes, result: Assumptions) -> Axes:
     )
 
 
-def bands(axes: Axes, result: Transient, metric: str) -> Axes:
+def bands(result: Transient, metric: str = "customer_wait_h", *, ax: Axes | None = None) -> Axes:
     """The ensemble's mean and its 95% interval, against each phase's equilibrium."""
-    shown, table = DISPLAY[metric], result.bands[result.bands["metric"] == metric]
+    axes = or_current(ax)
+    shown, table = display_of(metric, SHOWN), result.bands[result.bands["metric"] == metric]
     for index, (fleet, rows) in enumerate(table.groupby("fleet", sort=False)):
         hour, tint = values(rows, "hour"), colour(index)
         mean, low, high, target = (
@@ -87,12 +94,13 @@ def bands(axes: Axes, result: Transient, metric: str) -> Axes:
     return _over_phases(axes, result, shown.label)
 
 
-def swings(axes: Axes, result: Transient) -> Axes:
+def swings(result: Transient, *, ax: Axes | None = None) -> Axes:
+    axes = or_current(ax)
     for index, (zone, rows) in enumerate(result.swings.groupby("zone", sort=False)):
         axes.plot(
             rows["hour"], rows["idle_taxis"], color=colour(index), label=plain(f"zone {zone}")
         )
-    return _over_phases(axes, result, "idle taxis in one run, in the zones where they vary most")
+    return _over_phases(axes, result, "idle taxis")
 
 
 def _over_phases(axes: Axes, result: Transient, title: str) -> Axes:

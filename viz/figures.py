@@ -1,8 +1,6 @@
-"""The figures of each kind of result, by file name."""
+"""The figures of each kind of result."""
 
-from functools import singledispatch
-
-from matplotlib.figure import Figure
+from functools import partial, singledispatch
 
 from flagfall.equilibrium.competition import Optimum
 from flagfall.equilibrium.result import Equilibrium
@@ -14,105 +12,165 @@ from flagfall.validation.simulation import Simulation
 from flagfall.validation.sweeping import Sweep
 from flagfall.validation.transients import SHOWN, Transient
 from flagfall.validation.wording import headline_metrics
-from flagfall.viz import experiments, plots, studies
-from flagfall.viz.style import panels, shared_legend
+from flagfall.viz import experiments, maps, plots, studies
+from flagfall.viz.sheet import Plot, Sheet
+
+MOST_MAPPED_FLEETS = 5
 
 
 @singledispatch
-def figures_of(result: object) -> dict[str, Figure]:
-    return {}
+def sheets_of(result: object) -> list[Sheet]:
+    """In the order in which the report shows them."""
+    return []
 
 
-@figures_of.register
-def _of_equilibrium(equilibrium: Equilibrium) -> dict[str, Figure]:
-    figure, (axes,) = panels(1, 1, f"{equilibrium.market.name}: the solver's convergence")
-    plots.convergence(axes, equilibrium)
-    return {"convergence": figure}
+@sheets_of.register
+def _of_equilibrium(equilibrium: Equilibrium) -> list[Sheet]:
+    return [_maps(equilibrium, "waits and congestion", ""), _convergence(equilibrium)]
 
 
-@figures_of.register
-def _of_simulation(simulation: Simulation) -> dict[str, Figure]:
-    return {"time_series": _time_series(simulation, None)}
+@sheets_of.register
+def _of_simulation(simulation: Simulation) -> list[Sheet]:
+    return [_time_series(simulation, None), _maps(simulation, "waits and congestion", "")]
 
 
-@figures_of.register
-def _of_validation(validation: Validation) -> dict[str, Figure]:
-    name = validation.market.name
-    height = 1 + 0.27 * len(validation.deciding)
-    totals, (axes,) = panels(1, 1, f"{name}: {validation.verdict}", height)
-    plots.differences(axes, validation)
-    zones, grid = panels(2, 2, f"{name}: predicted against simulated, by zone", height=3.7)
-    for axes, metric in zip(grid, CORE_METRICS, strict=True):
-        plots.predicted_against_simulated(axes, validation, metric)
-    links, (axes,) = panels(1, 1, f"{name}: predicted against simulated, by link", height=4.5)
-    plots.predicted_against_simulated(axes, validation, "flow")
-    return {
-        "fleet_totals": shared_legend(totals),
-        "predicted_against_simulated": shared_legend(zones),
-        "link_flows": shared_legend(links),
-        "time_series": _time_series(validation.simulation, validation.equilibrium),
-    } | figures_of(validation.equilibrium)
+@sheets_of.register
+def _of_validation(validation: Validation) -> list[Sheet]:
+    compare = partial(plots.predicted_against_simulated, validation)
+    return [
+        Sheet(
+            "fleet_totals",
+            "fleet totals against the tolerance",
+            [partial(plots.differences, validation)],
+            "A total agrees if its whole interval lies inside the band, and differs if it lies "
+            "wholly outside. These decide the verdict.",
+            height=1 + 0.27 * len(validation.deciding),
+        ),
+        Sheet(
+            "predicted_against_simulated",
+            "predicted against simulated, by zone",
+            [partial(compare, metric) for metric in CORE_METRICS],
+            "A point for each zone and fleet, with its 95% interval.",
+            height=3.7,
+        ),
+        Sheet(
+            "link_flows",
+            "predicted against simulated, by link",
+            [partial(compare, "flow")],
+            height=4.2,
+        ),
+        _maps(
+            validation,
+            "where they differ",
+            "Orange is more than predicted, and blue is less. Single zones and quiet links are "
+            "noisy: only a zone with a heavy ring differs beyond doubt.",
+        ),
+        _time_series(validation.simulation, validation.equilibrium),
+        _convergence(validation.equilibrium),
+    ]
 
 
-@figures_of.register
-def _of_optimum(optimum: Optimum) -> dict[str, Figure]:
-    figure, (left, right) = panels(1, 2, f"{optimum.market.name}: the firms' best fleets")
-    studies.best_replies(left, optimum)
-    studies.deviations(right, optimum)
-    return {"optimum": shared_legend(figure)}
+@sheets_of.register
+def _of_optimum(optimum: Optimum) -> list[Sheet]:
+    both: list[Plot] = [
+        partial(studies.best_replies, optimum),
+        partial(studies.deviations, optimum),
+    ]
+    about = "Firms take turns to make their best reply. A star marks each firm's final choice."
+    return [
+        Sheet("optimum", "the firms' best fleets", both, about),
+        *sheets_of(optimum.equilibrium),
+    ]
 
 
-@figures_of.register
-def _of_sweep(sweep: Sweep) -> dict[str, Figure]:
+@sheets_of.register
+def _of_sweep(sweep: Sweep) -> list[Sheet]:
     if (sweep.points["status"] == "failed").all():
-        return {}
-    figure, grid = panels(2, 2, f"{sweep.market.name}: {sweep.job}")
-    for axes, metric in zip(grid, headline_metrics(sweep.job), strict=True):
-        studies.sweep_lines(axes, sweep, metric)
-    return {"sweep": shared_legend(figure)}
+        return []
+    lines: list[Plot] = [
+        partial(studies.sweep_lines, sweep, metric) for metric in headline_metrics(sweep.job)
+    ]
+    return [Sheet("sweep", f"{sweep.job} over the sweep", lines)]
 
 
-@figures_of.register
-def _of_reproduction(reproduction: Reproduction) -> dict[str, Figure]:
-    figures = {}
-    for chart in reproduction.charts:
-        title = f"{reproduction.paper}, fig. {chart.number}: {chart.title}"
-        figure, (axes,) = panels(1, 1, title, height=4)
-        studies.paper_chart(axes, chart)
-        figures[f"figure_{chart.number}"] = shared_legend(figure)
-    return figures
+@sheets_of.register
+def _of_reproduction(reproduction: Reproduction) -> list[Sheet]:
+    return [
+        Sheet(
+            f"figure_{chart.number}",
+            f"fig. {chart.number}: {chart.title}",
+            [partial(studies.paper_chart, reproduction, chart.number)],
+            height=4,
+        )
+        for chart in reproduction.charts
+    ]
 
 
-@figures_of.register
-def _of_assumptions(result: Assumptions) -> dict[str, Figure]:
-    title = f"{result.market.name}: breaking one assumption at a time"
-    ranks, grid = panels(1, 3, title, height=1 + 0.26 * len(result.cases))
-    for axes, metric in zip(grid, CORE_METRICS[2::-1], strict=True):
-        experiments.ranking(axes, result, metric).label_outer()
-    laws, grid = panels(1, 3, f"{result.market.name}: how waits depend on idle taxis")
-    for axes, plot in zip(
-        grid,
-        (experiments.market_sizes, experiments.meeting_laws, experiments.collapse),
-        strict=True,
-    ):
-        plot(axes, result)
-    return {"ranking": shared_legend(ranks), "laws": shared_legend(laws)}
+@sheets_of.register
+def _of_assumptions(result: Assumptions) -> list[Sheet]:
+    laws = (experiments.market_sizes, experiments.meeting_laws, experiments.collapse)
+    return [
+        Sheet(
+            "ranking",
+            "breaking one assumption at a time",
+            [partial(experiments.ranking, result, metric) for metric in CORE_METRICS[2::-1]],
+            "Each case's gap from the prediction, with its 95% interval. The scale is "
+            "logarithmic beyond 10%.",
+            columns=3,
+            height=1 + 0.26 * len(result.cases),
+            shared_labels=True,
+        ),
+        Sheet(
+            "laws",
+            "how waits depend on idle taxis",
+            [partial(plot, result) for plot in laws],
+            columns=3,
+        ),
+    ]
 
 
-@figures_of.register
-def _of_transient(result: Transient) -> dict[str, Figure]:
-    runs = result.simulation.settings.replications
-    title = f"{result.market.name}: mean of {runs} runs, with 95% bands"
-    bands, grid = panels(3, 2, title, height=2.6)
-    for axes, metric in zip(grid, SHOWN, strict=True):
-        experiments.bands(axes, result, metric)
-    swings, (axes,) = panels(1, 1, result.market.name)
-    experiments.swings(axes, result)
-    return {"bands": shared_legend(bands), "swings": shared_legend(swings)}
+@sheets_of.register
+def _of_transient(result: Transient) -> list[Sheet]:
+    return [
+        Sheet(
+            "bands",
+            f"mean of {result.simulation.settings.replications} runs, with 95% bands",
+            [partial(experiments.bands, result, metric) for metric in SHOWN],
+            "A dashed line is the equilibrium that the phase would reach if it lasted.",
+            height=2.6,
+        ),
+        Sheet(
+            "swings",
+            "swings in one run",
+            [partial(experiments.swings, result)],
+            "The zones where idle taxis vary most. A mean over runs would hide a swing.",
+        ),
+    ]
 
 
-def _time_series(simulation: Simulation, equilibrium: Equilibrium | None) -> Figure:
-    figure, grid = panels(2, 2, f"{simulation.market.name}: the simulated hours")
-    for axes, metric in zip(grid, CORE_METRICS, strict=True):
-        plots.time_series(axes, simulation, metric, equilibrium)
-    return shared_legend(figure)
+def _maps(result: maps.Mapped, title: str, about: str) -> Sheet:
+    fleets = result.market.fleet_names[:MOST_MAPPED_FLEETS]
+    drawn: list[Plot] = [partial(maps.zone_map, result, fleet=fleet) for fleet in fleets]
+    if result.market.network.links:
+        drawn.append(partial(maps.link_map, result))
+    return Sheet("maps", title, drawn, about, height=3.8)
+
+
+def _convergence(equilibrium: Equilibrium) -> Sheet:
+    about = (
+        f"The {equilibrium.method} method stopped after {equilibrium.iterations} iterations. "
+        f"Checked afresh, every equilibrium condition holds to {equilibrium.residual:.1e}."
+    )
+    plot = partial(plots.convergence, equilibrium)
+    return Sheet("convergence", "the solver's convergence", [plot], about, height=2.8)
+
+
+def _time_series(simulation: Simulation, equilibrium: Equilibrium | None) -> Sheet:
+    return Sheet(
+        "time_series",
+        "the warm-up and the simulated hours",
+        [partial(plots.time_series, simulation, metric, equilibrium) for metric in CORE_METRICS],
+        f"The mean over the runs. The first {simulation.warm_up:.3g} hours are left out of the "
+        "results.",
+        height=2.8,
+    )

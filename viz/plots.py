@@ -1,4 +1,6 @@
-"""Single plots. Each draws on the Matplotlib axes that it is given, and returns them."""
+"""Single plots. Each draws on the axes that it is given, and returns them."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -7,10 +9,19 @@ from matplotlib.ticker import MaxNLocator
 
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.market.arrays import Floats
+from flagfall.market.errors import InputError, suggest
+from flagfall.market.metrics import CORE_METRICS
 from flagfall.validation.comparison import FEW_IDLE_TAXIS, Validation
 from flagfall.validation.simulation import Simulation
-from flagfall.validation.wording import DISPLAY
-from flagfall.viz.style import INK, SHADE, colour, plain, tidy
+from flagfall.validation.transients import SHOWN
+from flagfall.validation.wording import DISPLAY, Display
+from flagfall.viz.style import INK, SHADE, colour, or_current, plain, tidy
+
+
+def display_of(metric: str, known: Sequence[str]) -> Display:
+    if metric not in known:
+        raise InputError(f'metric: cannot plot "{metric}"; {suggest(metric, known)}')
+    return DISPLAY[metric]
 
 
 def values(table: pd.DataFrame, column: str, scale: float = 1.0) -> Floats:
@@ -26,8 +37,9 @@ def interval(
     return middle, np.abs([values(table, low, scale) - middle, values(table, high, scale) - middle])
 
 
-def differences(axes: Axes, validation: Validation) -> Axes:
+def differences(validation: Validation, *, ax: Axes | None = None) -> Axes:
     """Each fleet total's distance from its prediction, with its interval and its tolerance."""
+    axes = or_current(ax)
     rows = validation.deciding
     predicted = values(rows, "equilibrium")
     gap, low, high = (
@@ -51,12 +63,15 @@ def differences(axes: Axes, validation: Validation) -> Axes:
     axes.set_ylim(len(rows) - 0.5, -0.5)
     widest = 1.1 * np.nanmax(np.abs([margin, low, high]))
     axes.set_xlim(-widest, widest)
-    return tidy(axes, "simulated minus predicted, % (95% interval)", "")
+    return tidy(axes, "gap from prediction, % (95% interval)", "")
 
 
-def predicted_against_simulated(axes: Axes, validation: Validation, metric: str) -> Axes:
+def predicted_against_simulated(
+    validation: Validation, metric: str = "customer_wait_h", *, ax: Axes | None = None
+) -> Axes:
     """A point for each zone and fleet, or for each link if `metric` is "flow"."""
-    shown = DISPLAY[metric]
+    axes = or_current(ax)
+    shown = display_of(metric, (*CORE_METRICS, "flow"))
     table = validation.links if metric == "flow" else validation.zones
     table = table[table["metric"] == metric]
     predicted, mean, low, high = (
@@ -64,11 +79,9 @@ def predicted_against_simulated(axes: Axes, validation: Validation, metric: str)
     )
 
     def draw(which: pd.Series, tint: str, face: str, label: str | None) -> None:
-        spread = np.abs([(mean - low)[which], (high - mean)[which]])
-        axes.errorbar(
-            predicted[which], mean[which], spread, fmt="none", color=tint, alpha=0.4, lw=0.8
-        )
-        axes.plot(predicted[which], mean[which], "o", ms=3.5, color=tint, mfc=face, label=label)
+        x, many = predicted[which], len(table) > 1000  # As vectors, so many swell an SVG file.
+        axes.vlines(x, low[which], high[which], tint, alpha=0.4, lw=0.8, rasterized=many)
+        axes.plot(x, mean[which], "o", ms=3.5, color=tint, mfc=face, label=label, rasterized=many)
 
     if metric == "flow":
         draw(table["metric"].notna(), INK, INK, None)
@@ -90,15 +103,20 @@ def predicted_against_simulated(axes: Axes, validation: Validation, metric: str)
 
 
 def time_series(
-    axes: Axes, simulation: Simulation, metric: str, equilibrium: Equilibrium | None = None
+    simulation: Simulation,
+    metric: str = "customer_wait_h",
+    equilibrium: Equilibrium | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """The mean over replications, with the warm-up shaded and any prediction dashed."""
-    shown = DISPLAY[metric]
+    axes = or_current(ax)
+    shown = display_of(metric, SHOWN)
     axes.axvspan(0, simulation.warm_up, color=SHADE, label="warm-up")
     for index, (fleet, rows) in enumerate(simulation.series.groupby("fleet", sort=False)):
         line = values(rows, metric, shown.scale)
         axes.plot(rows["hour"], line, color=colour(index), linewidth=1, label=plain(fleet))
-        if equilibrium is not None:
+        if equilibrium is not None and metric in equilibrium.fleets:
             level = values(equilibrium.fleets, metric, shown.scale)[index]
             axes.axhline(level, color=colour(index), linestyle="--", linewidth=1)
     if equilibrium is not None:
@@ -108,7 +126,8 @@ def time_series(
     return tidy(axes, "hours", "", shown.label)
 
 
-def convergence(axes: Axes, equilibrium: Equilibrium) -> Axes:
+def convergence(equilibrium: Equilibrium, *, ax: Axes | None = None) -> Axes:
+    axes = or_current(ax)
     history = equilibrium.history
     axes.semilogy(history["iteration"], history["error"].clip(lower=1e-16), "o-", color=colour(0))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

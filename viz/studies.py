@@ -6,25 +6,28 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from flagfall.equilibrium.competition import Optimum
-from flagfall.validation.papers.reproduction import Chart
+from flagfall.market.errors import InputError
+from flagfall.validation.papers.reproduction import Reproduction
 from flagfall.validation.sweeping import Sweep
 from flagfall.validation.wording import DISPLAY
-from flagfall.viz.plots import values
-from flagfall.viz.style import INK, colour, plain, tidy
+from flagfall.viz.plots import display_of, values
+from flagfall.viz.style import INK, colour, or_current, plain, tidy
 
 _MARKERS = "osD^v<>"
 MOST_LABELLED = 14
 
 
-def best_replies(axes: Axes, optimum: Optimum) -> Axes:
+def best_replies(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
+    axes = or_current(ax)
     for index, (fleet, rows) in enumerate(optimum.history.groupby("fleet", sort=False)):
         axes.plot(rows["round"], rows["size"], "o-", color=colour(index), label=plain(fleet))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return tidy(axes, "round", "taxis", "best replies")
 
 
-def deviations(axes: Axes, optimum: Optimum) -> Axes:
+def deviations(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
     """Each firm's profit at other sizes, while all else stays as chosen."""
+    axes = or_current(ax)
     for index, (fleet, rows) in enumerate(optimum.deviations.groupby("fleet", sort=False)):
         chosen = optimum.fleets.iloc[index]
         rows = rows[
@@ -40,9 +43,13 @@ def deviations(axes: Axes, optimum: Optimum) -> Axes:
     return tidy(axes, "taxis", "profit, /h", "if one firm deviates alone")
 
 
-def sweep_lines(axes: Axes, sweep: Sweep, metric: str) -> Axes:
+def sweep_lines(sweep: Sweep, metric: str = "customer_wait_h", *, ax: Axes | None = None) -> Axes:
     """One metric against the first key, with a line for each fleet and setting of the others."""
-    shown, (first, *rest) = DISPLAY[metric], sweep.keys
+    axes = or_current(ax)
+    shown, (first, *rest) = (
+        display_of(metric, [each for each in DISPLAY if each in set(sweep.table["metric"])]),
+        sweep.keys,
+    )
     table = sweep.table[(sweep.table["metric"] == metric) & (sweep.table["service"] == "")]
     numeric = pd.api.types.is_any_real_numeric_dtype(table[first])
     groups = table.groupby(["fleet", *rest], sort=False)
@@ -74,7 +81,12 @@ def sweep_lines(axes: Axes, sweep: Sweep, metric: str) -> Axes:
     return tidy(axes, plain(first), "", shown.label)
 
 
-def paper_chart(axes: Axes, chart: Chart) -> Axes:
+def paper_chart(reproduction: Reproduction, number: int, *, ax: Axes | None = None) -> Axes:
+    """The paper's figure of this number, from our results."""
+    charts = {chart.number: chart for chart in reproduction.charts}
+    if number not in charts:
+        raise InputError(f"number: no figure {number}; choose from {', '.join(map(str, charts))}")
+    axes, chart = or_current(ax), charts[number]
     for index, (name, series) in enumerate(chart.series.items()):
         if chart.y is None:
             marker = _MARKERS[index % 7]

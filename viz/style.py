@@ -11,6 +11,16 @@ from flagfall.market.errors import printable
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 SHADE = "#E4E4E4"
 INK = "#444444"
+# Scales through the same hues. Each also runs from light to dark, so it survives in grey.
+SEQUENTIAL = ("#FBF3F8", "#CC79A7", "#5E2346")
+DIVERGING = ("#0072B2", "#E8E8E8", "#D55E00")
+CONGESTION = ("#D0D4D8", "#E69F00", "#4D2600")
+SEEN = {
+    "occupied": PALETTE[0],
+    "driving vacant": PALETTE[1],
+    "cruising": PALETTE[2],
+    "queued": PALETTE[3],
+}
 
 
 def colour(index: int) -> str:
@@ -32,11 +42,12 @@ def tidy(axes: Axes, x: str, y: str, title: str = "") -> Axes:
     return axes
 
 
-def panels(rows: int, columns: int, title: str, height: float = 3.2) -> tuple[Figure, list[Axes]]:
-    """A figure that pyplot does not know of, so that it needs no screen and no closing."""
-    figure = Figure(figsize=(max(4.4 * columns, 6.4), height * rows + 0.8), layout="constrained")
-    figure.suptitle(plain(title), fontweight="bold", wrap=True)
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+def or_current(axes: Axes | None) -> Axes:
+    if axes is not None:
+        return axes
+    from matplotlib import pyplot
+
+    return pyplot.gca()
 
 
 def shared_legend(figure: Figure) -> Figure:

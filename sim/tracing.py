@@ -1,0 +1,106 @@
+"""Records a run for a replay. It draws no random number and moves no one."""
+
+from __future__ import annotations
+
+from array import array
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flagfall.market.arrays import Floats, ratio
+from flagfall.market.timeline import TICKS_PER_HOUR
+from flagfall.sim.trace import Seen, Trace, Watch
+
+if TYPE_CHECKING:
+    from flagfall.sim.agents import Taxi
+    from flagfall.sim.model import TaxiModel
+
+
+class Tracer:
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+        self._fleets: dict[int, int] = {}  # Of the taxis followed, by number.
+        self._owed: dict[int, float] = {}
+        # Rows of taxi, time, what is seen and place, in the order in which each taxi took them.
+        self._steps = array("d")
+        self._hours: list[float] = []
+        self._counts: list[Floats] = []
+        self._slowdown: list[Floats] = []
+
+    def attach(self, model: TaxiModel) -> None:
+        self._model, vehicles = model, model.market.vehicles
+        self._seen_in = np.full(len(vehicles), Seen.OCCUPIED)
+        self._seen_in[vehicles.vacant] = Seen.VACANT
+        model.roads.traffic.on_links = self._entered
+        if self._watch.first_tick == 0:  # Just after 0, when each taxi has made its first move.
+            model.env.timeout(1e-12).callbacks.append(lambda _: self._count())
+
+    def follows(self, taxi: Taxi) -> bool:
+        """Every so-manyth taxi of each fleet, starting with its first."""
+        owed = self._owed.get(taxi.fleet, 1.0)
+        if followed := owed >= 1:
+            self._fleets[taxi.unique_id] = taxi.fleet
+        self._owed[taxi.fleet] = owed - followed + self._watch.share
+        return followed
+
+    def note(self, taxi: Taxi, seen: Seen) -> None:
+        """The taxi begins something inside its zone."""
+        self._steps.extend((taxi.unique_id, self._model.env.now, seen, -1 - taxi.zone))
+
+    def end_tick(self, last: bool) -> None:
+        since = self._model.ticks - self._watch.first_tick
+        if since >= 0 and (last or since % self._watch.ticks_per_frame == 0):
+            self._count()
+
+    def finish(self) -> Trace:
+        self._close_paths()
+        number, time, seen, place = np.frombuffer(self._steps).reshape(-1, 4).T
+        order = number.argsort(kind="stable")
+        # Of the steps before the first frame, only the one then in hand matters.
+        over = np.append((np.diff(number[order]) == 0) & (time[order][1:] <= self._hours[0]), False)
+        order = order[~over]
+        numbers, taxi = np.unique(number[order].astype(np.int64), return_inverse=True)
+        counts = np.array(self._counts)
+        counts[:, -2:] = np.diff(counts[:, -2:], axis=0, prepend=counts[:1, -2:])
+        return Trace(
+            hours=np.array(self._hours),
+            counts=counts,
+            slowdown=np.array(self._slowdown, np.float32),
+            number=numbers,
+            fleet=np.array([self._fleets[each] for each in numbers.tolist()]),
+            taxi=taxi.astype(np.int32),
+            time=time[order],
+            seen=seen[order].astype(np.int8),
+            place=place[order].astype(np.int32),
+        )
+
+    def _entered(self, rows: Floats) -> None:
+        """Takes rows of taxi, time, vehicle and link."""
+        rows[:, 2] = self._seen_in[rows[:, 2].astype(int)]
+        self._steps.frombytes(rows.tobytes())
+
+    def _count(self) -> None:
+        model, market = self._model, self._model.market
+        hail = (np.array(market.offers.service) == "hail")[:, None]
+        idle = model.per_pool(lambda pool: len(pool.taxis))
+        asking = model.per_pool(lambda pool: len(pool.customers))
+        riding, fetching, rides, waited = (
+            model.per_pool(attrgetter(key)) for key in ("riding", "fetching", "pickups", "waited")
+        )
+        by_offer = (riding, fetching, idle * hail, idle * ~hail, asking + fetching, rides, waited)
+        counts = np.array([market.by_fleet(each) for each in by_offer])
+        counts[Seen.VACANT] += model.heading
+        self._hours.append(model.ticks / TICKS_PER_HOUR)
+        self._counts.append(counts)
+        self._slowdown.append(ratio(model.roads.traffic.link_time, market.network.free_time, 1.0))
+
+    def _close_paths(self) -> None:
+        """End each path after the last frame; on a link, when the taxi would have left it."""
+        model, traffic = self._model, self._model.roads.traffic
+        ends = {taxi.unique_id: model.env.now + 1 for taxi in model.agents if taxi.followed}
+        driving = traffic.journeys[traffic.journeys["followed"]]
+        left = driving["left"] * driving["pace"] * traffic.link_time[driving["link"]]
+        ends.update(zip(driving["taxi"].tolist(), (driving["clock"] + left).tolist(), strict=True))
+        for number, end in ends.items():
+            self._steps.extend((number, end, Seen.OFF, -1))

@@ -1,0 +1,136 @@
+// The recorded run: unpacks it, and answers questions about any moment of it.
+
+const [OCCUPIED, VACANT, CRUISING, QUEUED, WAITING, RIDES, WAITED] = [0, 1, 2, 3, 4, 5, 6];
+const KINDS = 7;
+const OFF = 4; // In place of the first four, for a taxi that is not on shift.
+const ALL = -1; // Fleets, or zones.
+const WINDOW = 0.25; // Hours over which waits and rides are averaged.
+const EASE = 0.5 / 60; // Hours to move between a zone's node and a spot in the zone.
+
+async function unpack({ kind, data }) {
+  const text = atob(data);
+  const zipped = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) zipped[i] = text.charCodeAt(i);
+  const stream = new Blob([zipped]).stream().pipeThrough(new DecompressionStream("gzip"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const Type = { f4: Float32Array, i4: Int32Array, u1: Uint8Array }[kind];
+  const size = Type.BYTES_PER_ELEMENT, count = planes.length / size;
+  const bytes = new Uint8Array(planes.length);
+  for (let plane = 0; plane < size; plane++) {
+    for (let i = 0; i < count; i++) bytes[i * size + plane] = planes[plane * count + i];
+  }
+  return new Type(bytes.buffer);
+}
+
+// The last place from `low` to `high` whose value is at most `value`, or low - 1.
+function lastAtMost(values, value, low = 0, high = values.length) {
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (values[middle] <= value) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+class Run {
+  static async load(facts) {
+    const run = Object.assign(new Run(), facts, { seenNames: facts.seen });
+    for (const [name, packed] of Object.entries(facts.arrays)) run[name] = await unpack(packed);
+    for (const phase of run.phases) phase.predicted &&= await unpack(phase.predicted);
+    let clicks = 0;
+    run.time = Float64Array.from(run.clicks, (change) => (clicks += change) / run.clicksPerHour);
+    run.first = new Int32Array(run.steps.length + 1);
+    run.steps.forEach((count, taxi) => (run.first[taxi + 1] = run.first[taxi] + count));
+    [run.start, run.end] = [run.hours[0], run.hours.at(-1)];
+    return run;
+  }
+
+  frameAt(hour) {
+    return Math.max(lastAtMost(this.hours, hour + 1e-6), 0);
+  }
+
+  phaseAt(hour) {
+    return this.phases.findLast((phase) => phase.start <= hour + 1e-6) ?? this.phases[0];
+  }
+
+  // Adds up one [fleet, zone] table of `values`, which begins at `offset`.
+  total(values, offset, fleet, zone) {
+    const zones = this.zones.length;
+    const [firstZone, lastZone] = zone === ALL ? [0, zones - 1] : [zone, zone];
+    let sum = 0;
+    for (let each = 0; each < this.fleets.length; each++) {
+      if (fleet !== ALL && fleet !== each) continue;
+      for (let z = firstZone; z <= lastZone; z++) sum += values[offset + each * zones + z];
+    }
+    return sum;
+  }
+
+  count(frame, kind, fleet, zone = ALL) {
+    const table = this.fleets.length * this.zones.length;
+    return this.total(this.counts, (frame * KINDS + kind) * table, fleet, zone);
+  }
+
+  idle(frame, fleet, zone = ALL) {
+    return this.count(frame, CRUISING, fleet, zone) + this.count(frame, QUEUED, fleet, zone);
+  }
+
+  // Waits are in minutes and utilization in percent; NaN where there is nothing to average.
+  simulated(frame, fleet, zone = ALL) {
+    const since = Math.min(this.frameAt(this.hours[frame] - WINDOW), Math.max(frame - 1, 0));
+    const sum = (kind) => {
+      let total = 0;
+      for (let each = since + 1; each <= frame; each++) total += this.count(each, kind, fleet, zone);
+      return total;
+    };
+    const rides = sum(RIDES), occupied = sum(OCCUPIED);
+    return {
+      wait: (60 * sum(WAITED)) / rides,
+      rides: rides / (this.hours[frame] - this.hours[since]),
+      utilization: (100 * occupied) / (occupied + sum(VACANT) + sum(CRUISING) + sum(QUEUED)),
+      idle: this.idle(frame, fleet, zone),
+      waiting: this.count(frame, WAITING, fleet, zone),
+    };
+  }
+
+  predicted(phase, fleet, zone = ALL) {
+    if (!phase.predicted) return {};
+    const table = this.fleets.length * this.zones.length;
+    const [rides, waiting, idle] = [0, 1, 2].map((row) =>
+      this.total(phase.predicted, row * table, fleet, zone));
+    const chosen = (values) => (fleet === ALL ? values.reduce((a, b) => a + b) : values[fleet]);
+    const utilization = (100 * chosen(phase.occupied)) / chosen(phase.taxis);
+    return { wait: (60 * waiting) / rides, rides, utilization, idle, waiting };
+  }
+
+  // The step that the taxi is on, or -1 if it is not on shift.
+  stepOf(taxi, hour) {
+    const first = this.first[taxi], last = this.first[taxi + 1] - 1;
+    const step = lastAtMost(this.time, hour, first, last + 1);
+    // Rounding can end a path at the very instant of the last frame.
+    if (step === last && hour === this.end && this.time[step] === hour) return step - 1;
+    return step < first || this.seen[step] === OFF ? -1 : step;
+  }
+
+  // Writes where the taxi is into `point`. On a link it keeps `aside` to the right.
+  locate(taxi, step, hour, aside, point) {
+    const { nodes, time } = this, place = this.place[step];
+    const since = hour - time[step], left = time[step + 1] - hour;
+    if (place >= 0) {
+      const tail = 2 * this.tail[place], head = 2 * this.head[place];
+      const dx = nodes[head] - nodes[tail], dy = nodes[head + 1] - nodes[tail + 1];
+      const along = since / (since + left || 1), right = aside / (Math.sqrt(dx * dx + dy * dy) || 1);
+      point.x = nodes[tail] + along * dx + right * dy;
+      point.y = nodes[tail + 1] + along * dy - right * dx;
+      return;
+    }
+    const zone = -1 - place, node = 2 * this.zoneNode[zone];
+    // A taxi that only changes what it does inside the zone keeps its spot.
+    const arrived = step > this.first[taxi] && this.place[step - 1] >= 0 ? since / EASE : 1;
+    const leaving = this.place[step + 1] >= 0 ? left / EASE : 1;
+    const out = Math.sqrt((taxi * 0.6180339887) % 1) * Math.min(arrived, leaving, 1);
+    const turns = this.seen[step] === QUEUED ? 0 : ((taxi % 2) - 0.5) * 6 * hour;
+    const angle = 2 * Math.PI * (taxi * Math.SQRT2 + turns);
+    point.x = nodes[node] + out * this.radius[zone] * Math.cos(angle);
+    point.y = nodes[node + 1] + out * this.radius[zone] * Math.sin(angle);
+  }
+}
