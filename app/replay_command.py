@@ -35,6 +35,8 @@ def replay(
         str | None,
         Option(metavar="[FILE]", help="Also write a .gif or .mp4 file. Alone: replay.gif."),
     ] = None,
+    video_seconds: Annotated[float, Option(help="How long the video plays.")] = 12.0,
+    video_pixels: Annotated[int, Option(help="The video's width.")] = 720,
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -51,12 +53,12 @@ def replay(
             from flagfall.viz.video import require_writable
 
             film = out / f"replay.{video}" if video in ("gif", "mp4") else Path(video)
-            require_writable(film)
+            require_writable(film, video_seconds, video_pixels)
         source = scenario if replaying.is_run_folder(scenario) and not settings else market
         result = replaying.replay(source, hours, warm_up=warm_up, seed=seed, taxis=taxis, out=out)
         if film is not None:
             with progress_bar("Video frames", logged=False) as progress:
-                result.video(film, progress=progress)
+                result.video(film, seconds=video_seconds, pixels=video_pixels, progress=progress)
         show_result(result, out, as_json)
         if film is not None:
             print(f"Video: {film}", file=sys.stderr if as_json else sys.stdout)

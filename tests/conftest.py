@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,45 @@ def shared():
             pytest.fail(f"{folder} is required")
         pytest.skip("the public networks are not in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def browser():
+    names = (os.environ.get("FLAGFALL_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        if os.environ.get("FLAGFALL_REQUIRE_BROWSER"):
+            pytest.fail("Chromium is required")
+        pytest.skip("no Chromium on the PATH; install it, or name one in FLAGFALL_CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-quic", *quiet]
+        )
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a file from disk. The test fails if the page logs an error or asks for anything."""
+    context, faults = browser.new_context(offline=True), []
+
+    def open_file(path, width=1366, height=720):
+        page, address = context.new_page(), Path(path).absolute().as_uri()
+        page.set_viewport_size({"width": width, "height": height})
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "request",
+            lambda asked: asked.url.startswith((address, "data:")) or faults.append(asked.url),
+        )
+        page.goto(address)
+        return page
+
+    yield open_file
+    context.close()
+    assert faults == []
 
 
 @pytest.fixture

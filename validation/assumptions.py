@@ -13,6 +13,7 @@ from flagfall.market.arrays import Floats, ratio
 from flagfall.market.build import changed
 from flagfall.market.metrics import CORE_METRICS, Activity, as_json, fractions, optional
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 from flagfall.sim.record import Record
 from flagfall.sim.rules import Rules
 from flagfall.validation import laws
@@ -34,7 +35,7 @@ STEADY = 0.05  # The largest drift over the measured hours that counts as settle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assumptions:
+class Assumptions(Shown):
     """The result of `flagfall.assumptions`. docs/assumptions.md describes the tables."""
 
     market: Market
@@ -48,6 +49,9 @@ class Assumptions:
 
     def __repr__(self) -> str:
         return "\n".join([f"<Assumptions of {self.market.name!r}>", *self.findings])
+
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Assumptions of {self.market.name!r}", self.cases
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -11,6 +11,7 @@ from flagfall.equilibrium.solving import solve_market
 from flagfall.market.arrays import Floats, ratio
 from flagfall.market.metrics import CORE_METRICS, LEVELS, as_json, fractions, optional, row_keys
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 from flagfall.sim.record import Record
 from flagfall.sim.rules import Rules
 from flagfall.validation import statistics
@@ -24,7 +25,7 @@ FEW_IDLE_TAXIS = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(Shown):
     """The result of `flagfall.validate`. Each table has one row for each place and metric."""
 
     verdict: Verdict
@@ -58,8 +59,8 @@ class Validation:
             return None
         return int(needed.max())
 
-    def __repr__(self) -> str:
-        return f"<Validation of {self.market.name!r}: {self.verdict}>\n{self.deciding}"
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Validation of {self.market.name!r}: {self.verdict}", self.deciding
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -20,6 +20,7 @@ from flagfall.market.metrics import (
     services_as_json,
 )
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 from flagfall.market.timeline import tick_of
 from flagfall.sim.meeting import REASONS
 from flagfall.sim.record import Record, add_up
@@ -43,7 +44,7 @@ WATCHED = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Shown):
     """The result of `flagfall.simulate`. docs/results.md describes the tables."""
 
     market: Market
@@ -66,8 +67,8 @@ class Simulation:
     def settled(self) -> bool:
         return not self.unsettled
 
-    def __repr__(self) -> str:
-        return f"<Simulation of {self.market.name!r}, {self.rides:,} rides>\n{self.fleets}"
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Simulation of {self.market.name!r}, {self.rides:,} rides", self.fleets
 
     def run_summary(self) -> dict[str, Any]:
         return {

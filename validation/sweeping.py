@@ -13,6 +13,7 @@ from flagfall.market.build import changed
 from flagfall.market.errors import InputError, suggest
 from flagfall.market.metrics import as_json
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 from flagfall.validation.parallel import Workers
 from flagfall.validation.points import Point, run_point
 from flagfall.validation.settings import MOST_POINTS, Settings
@@ -21,7 +22,7 @@ JOBS = ("solve", "simulate", "validate", "optimize")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Shown):
     """The result of `flagfall.sweep`. A failed point has one row in `table`, with its reason."""
 
     market: Market
@@ -30,8 +31,8 @@ class Sweep:
     points: pd.DataFrame  # A row for each point: its settings, status and reason.
     table: pd.DataFrame  # A row for each point, fleet, service and metric.
 
-    def __repr__(self) -> str:
-        return f"<Sweep of {self.market.name!r}>\n{self.points}"
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Sweep of {self.market.name!r}", self.points
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

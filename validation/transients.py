@@ -9,6 +9,7 @@ import pandas as pd
 from flagfall.market.arrays import Floats
 from flagfall.market.metrics import CORE_METRICS, as_json, optional
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 from flagfall.sim.record import Record
 from flagfall.validation import response
 from flagfall.validation.comparison import margin_of
@@ -21,7 +22,7 @@ SHOWN = (*CORE_METRICS, "idle_taxis", "waiting_customers")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transient:
+class Transient(Shown):
     """The result of `flagfall.transient`. docs/transients.md describes the tables."""
 
     tolerance: float
@@ -35,8 +36,8 @@ class Transient:
     def market(self) -> Market:
         return self.simulation.market
 
-    def __repr__(self) -> str:
-        return f"<Transient of {self.market.name!r}>\n{self.phases}"
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Transient of {self.market.name!r}", self.phases
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -63,7 +63,7 @@ def _of_validation(validation: Validation) -> list[Sheet]:
             validation,
             "where they differ",
             "Orange is more than predicted, and blue is less. Single zones and quiet links are "
-            "noisy: only a zone with a heavy ring differs beyond doubt.",
+            "noisy: a heavy ring marks a zone whose whole interval is outside the tolerance.",
         ),
         _time_series(validation.simulation, validation.equilibrium),
         _convergence(validation.equilibrium),
@@ -153,7 +153,7 @@ def _maps(result: maps.Mapped, title: str, about: str) -> Sheet:
     drawn: list[Plot] = [partial(maps.zone_map, result, fleet=fleet) for fleet in fleets]
     if result.market.network.links:
         drawn.append(partial(maps.link_map, result))
-    return Sheet("maps", title, drawn, about, height=3.8)
+    return Sheet("maps", title, drawn, about, height=4.4)
 
 
 def _convergence(equilibrium: Equilibrium) -> Sheet:
@@ -170,7 +170,6 @@ def _time_series(simulation: Simulation, equilibrium: Equilibrium | None) -> She
         "time_series",
         "the warm-up and the simulated hours",
         [partial(plots.time_series, simulation, metric, equilibrium) for metric in CORE_METRICS],
-        f"The mean over the runs. The first {simulation.warm_up:.3g} hours are left out of the "
-        "results.",
+        f"The mean over the runs. The results leave out the first {simulation.warm_up:.3g} h.",
         height=2.8,
     )

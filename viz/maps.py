@@ -70,7 +70,12 @@ def zone_map(
     for zone, on_dark, room in zip(zones, dark, width, strict=True):
         name = str(market.zone_ids[zone])
         if len(zones) <= MOST_NAMED_ZONES and room > 0.021 * len(name):
-            style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 6.5}
+            style: dict[str, Any] = {
+                "ha": "center",
+                "va": "center_baseline",
+                "size": 7,
+                "zorder": 4,
+            }
             x, y = drawing.zones[zone]
             axes.text(x, y, plain(name), color="white" if on_dark else INK, **style)
     return _finish(axes, drawing, discs, label, f"{fleet}: {title}")
@@ -125,11 +130,21 @@ def _scale(colours: tuple[str, ...], low: float, high: float) -> dict[str, Any]:
 def _finish(axes: Axes, drawing: Drawing, marks: Collection, label: str, title: str) -> Axes:
     marks.set_rasterized(len(marks.get_linewidths()) > 2000)  # type: ignore[attr-defined]
     axes.add_collection(marks)
-    (right, top), edge = drawing.nodes.max(axis=0), 0.08
+    (right, top), edge = drawing.nodes.max(axis=0), min(1.4 * drawing.radius.max(), 0.07) + 0.01
     axes.set(xlim=(-edge, right + edge), ylim=(-edge, top + edge), aspect="equal")
     axes.set_axis_off()
     note = " (a layout, not a map)" * drawing.invented
     axes.set_title(plain(title + note), fontsize="medium", wrap=True)
     below = marks.get_clim()[0] < 0
-    axes.figure.colorbar(marks, ax=axes, label=label, shrink=0.8, extend="both" if below else "max")
+    extend = "both" if below else "max"
+    axes.figure.colorbar(
+        marks,
+        ax=axes,
+        location="bottom",
+        label=label,
+        shrink=0.7,
+        aspect=30,
+        pad=0.02,
+        extend=extend,
+    )
     return axes

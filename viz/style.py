@@ -13,7 +13,7 @@ SHADE = "#E4E4E4"
 INK = "#444444"
 # Scales through the same hues. Each also runs from light to dark, so it survives in grey.
 SEQUENTIAL = ("#FBF3F8", "#CC79A7", "#5E2346")
-DIVERGING = ("#0072B2", "#E8E8E8", "#D55E00")
+DIVERGING = ("#0072B2", "#DDDDDD", "#D55E00")
 CONGESTION = ("#D0D4D8", "#E69F00", "#4D2600")
 SEEN = {
     "occupied": PALETTE[0],
@@ -56,11 +56,22 @@ def shared_legend(figure: Figure) -> Figure:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        inches = 0.8 + 0.08 * max(map(len, entries))
-        rows = -(-len(entries) // max(int(figure.get_figwidth() / inches), 1))
-        columns = -(-len(entries) // rows)
+        letters = list(map(len, entries))
+
+        def fits(rows: int) -> bool:
+            longest = (max(letters[at : at + rows]) for at in range(0, len(letters), rows))
+            return sum(0.55 + 0.075 * each for each in longest) <= figure.get_figwidth()
+
+        rows = next(filter(fits, range(1, len(letters))), len(letters))
         figure.set_figheight(figure.get_figheight() + 0.22 * (rows - 1))
         figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=-(-len(entries) // rows),
+            frameon=False,
+            handlelength=1.6,
+            handletextpad=0.5,
+            columnspacing=1.2,
         )
     return figure

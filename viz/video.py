@@ -1,14 +1,17 @@
 """A recorded run as a GIF or an MP4, for slides."""
 
 from collections.abc import Callable
+from io import BytesIO
 from pathlib import Path
 from subprocess import CalledProcessError
+from typing import Any
 
 import numpy as np
 from matplotlib import animation
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
+from PIL import Image
 
 from flagfall.market.arrays import Floats, Ints, ratio
 from flagfall.market.errors import FlagfallError, InputError
@@ -23,14 +26,18 @@ EASE = (
     0.5 / 60
 )  # Hours in which a taxi is drawn moving between its zone's node and its place there.
 GOLDEN = 0.6180339887
+ZONE = "#EEEFF1"
+_CONGESTION = LinearSegmentedColormap.from_list("", CONGESTION)
 
 
-def require_writable(path: Path) -> None:
+def require_writable(path: Path, seconds: float, pixels: int) -> None:
     """Before the run, so that it is not wasted."""
     if path.suffix.lower() not in FRAMES_PER_SECOND:
         raise InputError(f"video: {path} must end in .gif or .mp4")
     if path.suffix.lower() == ".mp4" and not animation.FFMpegWriter.isAvailable():
         raise InputError("video: an MP4 needs the program ffmpeg; install it, or ask for a .gif")
+    if not (0 < seconds <= 120 and 200 <= pixels <= 4000):
+        raise InputError("video: seconds must be above 0 and at most 120, and pixels 200 to 4,000")
     if path.is_dir():
         raise InputError(f"video: {path} is a folder; give a file's name")
 
@@ -42,11 +49,9 @@ def write_video(
     pixels: int,
     progress: Callable[[int, int], None] | None,
 ) -> None:
-    require_writable(path)
-    if not (0 < seconds <= 120 and 200 <= pixels <= 4000):
-        raise InputError("video: seconds must be above 0 and at most 120, and pixels 200 to 4,000")
+    require_writable(path, seconds, pixels)
     rate = FRAMES_PER_SECOND[path.suffix.lower()]
-    kind = animation.PillowWriter if path.suffix.lower() == ".gif" else animation.FFMpegWriter
+    kind = _GifWriter if path.suffix.lower() == ".gif" else animation.FFMpegWriter
     hours = np.linspace(*recording.span, max(round(seconds * rate), 2))
     scene, writer = _Scene(recording), kind(fps=rate)  # type: ignore[arg-type]
     partial = path.with_name(f".partial.{path.name}")
@@ -89,6 +94,32 @@ def taxis_at(
     return points, trace.seen[step].astype(np.int64)
 
 
+class _GifWriter(animation.AbstractMovieWriter):
+    """With one small palette for all frames, a GIF stores only what moves."""
+
+    def setup(self, fig: Figure, outfile: str | Path, dpi: float | None = None) -> None:
+        super().setup(fig, outfile, dpi)
+        self._frames: list[Image.Image] = []
+        colours = [*SEEN.values(), ZONE, *CONGESTION]
+        tints = [(1 + to_rgba_array(colours)) / 2, _CONGESTION(np.linspace(0, 1, 12))]
+        greys = to_rgba_array(["0", "0.25", "0.5", "0.7", "1"])
+        table = np.vstack([to_rgba_array(colours), *tints, greys])[:, :3]
+        self._palette = Image.new("P", (1, 1))
+        self._palette.putpalette((255 * table).round().astype(np.uint8).tobytes())
+
+    def grab_frame(self, **savefig_kwargs: Any) -> None:
+        self.fig.savefig(data := BytesIO(), format="rgba", dpi=self.dpi)
+        frame = Image.frombytes("RGBA", self.frame_size, data.getvalue()).convert("RGB")
+        self._frames.append(frame.quantize(palette=self._palette, dither=Image.Dither.NONE))
+
+    def finish(self) -> None:
+        if self._frames:
+            first, *rest = self._frames
+            first.save(
+                self.outfile, save_all=True, append_images=rest, duration=1000 / self.fps, loop=0
+            )
+
+
 class _Scene:
     def __init__(self, recording: Recording) -> None:
         self._recording, network = recording, recording.market.network
@@ -104,8 +135,10 @@ class _Scene:
         self._lanes = drawing.link_ends(network, 0.0045 * thick)
         self._links = LineCollection(
             list(drawing.link_ends(network, 0.0014 * thick)),
-            cmap=LinearSegmentedColormap.from_list("", CONGESTION),
-            norm=Normalize(1, 3),
+            cmap=_CONGESTION,
+            norm=Normalize(
+                1, np.clip(np.percentile(np.append(recording.trace.slowdown, 1), 98), 1.5, 3)
+            ),
             linewidths=thick,
         )
         axes.add_collection(self._links)
@@ -113,7 +146,7 @@ class _Scene:
         discs = EllipseCollection(
             across, across, 0, units="xy", offsets=drawing.zones, offset_transform=axes.transData
         )
-        discs.set(color="#F1F2F3", zorder=0)
+        discs.set(color=ZONE, zorder=0)
         axes.add_collection(discs)
         area = float(np.clip(16_000 / len(recording.trace.number), 4, 16))
         self._taxis = axes.scatter([], [], area, linewidths=0, zorder=3)

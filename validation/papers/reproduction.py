@@ -12,6 +12,7 @@ from flagfall.equilibrium.result import Equilibrium
 from flagfall.market.arrays import Floats
 from flagfall.market.metrics import as_json
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 
 Load = Callable[[str, Mapping[str, Any]], Market]
 
@@ -50,7 +51,7 @@ class Chart:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reproduction:
+class Reproduction(Shown):
     """The result of `flagfall.reproduce`."""
 
     paper: str
@@ -63,8 +64,8 @@ class Reproduction:
         table["result"] = np.where(table.pop("holds"), "holds", "does not hold")
         return cls(paper, table, charts)
 
-    def __repr__(self) -> str:
-        return f"<Reproduction of {self.paper}>\n{self.claims}"
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Reproduction of {self.paper}", self.claims
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

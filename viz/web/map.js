@@ -12,7 +12,7 @@ class TaxiMap {
     const lengths = Float32Array.from(run.tail, (tail, link) =>
       Math.hypot(nodes[2 * tail] - nodes[2 * head[link]], nodes[2 * tail + 1] - nodes[2 * head[link] + 1]));
     this.typicalLink = lengths.sort()[lengths.length >> 1] || 0.1;
-    const worst = run.slowdown.reduce((a, b) => Math.max(a, b), 0);
+    const worst = run.slowdown.slice().sort()[Math.floor(0.98 * run.slowdown.length)] ?? 0;
     this.slowest = clamp(Math.ceil(worst / 25) / 2, 0.5, 2); // Extra time over free flow.
   }
 
@@ -31,7 +31,7 @@ class TaxiMap {
 
   draw(state) {
     const { run, camera } = this, frame = run.frameAt(state.hour);
-    this.thick = clamp((this.typicalLink * camera.scale) / 28, 0.8, 3);
+    this.thick = clamp((this.typicalLink * camera.scale) / 40, 1, 3);
     this.placeTaxis(state);
     // The ground changes once a recorded frame, so it is kept between animation frames.
     const key = [frame, state.fleet, state.shade, camera.x, camera.y, camera.scale, camera.width, camera.height].join();
@@ -76,24 +76,30 @@ class TaxiMap {
   }
 
   disc(zone) {
-    return [...this.node(this.run.zoneNode[zone]), this.run.radius[zone] * this.camera.scale + 3];
+    return [...this.node(this.run.zoneNode[zone]), this.run.radius[zone] * this.camera.scale + 2];
   }
 
   drawZones(pen, frame, { fleet, shade, hour }) {
     const { run } = this;
     [pen.strokeStyle, pen.lineWidth] = ["#c3c9cf", 1];
+    const disc = (x, y, radius, fill) => {
+      pen.fillStyle = fill;
+      pen.beginPath();
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      pen.fill();
+      pen.stroke();
+    };
     run.zones.forEach((_, zone) => {
-      pen.fillStyle = "#f3f4f6";
-      if (shade !== "none") {
+      const [x, y, radius] = this.disc(zone);
+      // The shade is a ring around the zone's taxis, which would be lost against it.
+      const rim = shade === "none" ? 0 : clamp(0.3 * radius, 3, 12);
+      if (rim) {
         const { wait } = run.simulated(frame, fleet, zone);
         const gap = wait / run.predicted(run.phaseAt(hour), fleet, zone).wait - 1;
         const share = shade === "wait" ? wait / this.most.wait : 0.5 + gap / WIDEST_GAP / 2;
-        pen.fillStyle = Number.isNaN(share) ? "white" : blend(run.colours[shade], share);
+        disc(x, y, radius + rim, Number.isNaN(share) ? "white" : blend(run.colours[shade], share));
       }
-      pen.beginPath();
-      pen.arc(...this.disc(zone), 0, 2 * Math.PI);
-      pen.fill();
-      pen.stroke();
+      disc(x, y, radius, "#f3f4f6");
     });
   }
 
@@ -122,7 +128,7 @@ class TaxiMap {
 
   drawTaxis(pen) {
     const { camera, x, y, seen } = this;
-    const size = clamp((0.27 * camera.scale) / Math.sqrt(this.drawn + 1), 1.8, 6.5), half = size / 2;
+    const size = clamp((0.33 * camera.scale) / Math.sqrt(this.drawn + 1), 1.8, 6.5), half = size / 2;
     for (const kind of [CRUISING, QUEUED, OCCUPIED, VACANT]) {
       pen.fillStyle = this.run.colours.seen[kind];
       for (let taxi = 0; taxi < seen.length; taxi++) {
@@ -156,12 +162,9 @@ class TaxiMap {
         pen.fillRect(...box);
         pen.strokeRect(...box);
       });
-      pen.fillStyle = INK;
-      if (typical < 16) return;
-      pen.textAlign = "right";
-      pen.fillText(name.length > 12 ? `${name.slice(0, 11)}\u2026` : name, x - 0.72 * radius - 1, y - 0.72 * radius);
-      pen.textAlign = "left";
-      if (typical > 34) pen.fillText(`${idle} idle, ${waiting} waiting`, x + 0.3 * radius, y + radius + 10);
+      const room = Math.min(typical, radius), fits = Math.max(Math.floor(room / 4), 3);
+      if (room > 14) label(pen, name.length > fits ? `${name.slice(0, fits - 1)}\u2026` : name, x - 0.75 * radius, y - 0.75 * radius, "right");
+      if (room > 34) label(pen, `${idle} idle, ${waiting} waiting`, x, y + radius + 12, "center");
     });
   }
 

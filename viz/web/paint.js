@@ -17,6 +17,15 @@ function freshPen(canvas, width = canvas.clientWidth, height = canvas.clientHeig
   return pen;
 }
 
+// Text with a white edge, which keeps it legible over links and taxis.
+function label(pen, text, x, y, align) {
+  pen.save();
+  Object.assign(pen, { textAlign: align, fillStyle: INK, strokeStyle: "white", lineWidth: 3, lineJoin: "round" });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+  pen.restore();
+}
+
 // The colour `share` of the way along a list of "#rrggbb" stops.
 function blend(stops, share) {
   const place = clamp(share, 0, 1) * (stops.length - 1), low = Math.min(Math.floor(place), stops.length - 2);

@@ -68,5 +68,5 @@ function showFollowed(run, { hour, taxi }) {
   if (taxi === null) return;
   const step = run.stepOf(taxi, hour), place = run.place[step];
   const doing = step < 0 ? "off shift" : run.seenNames[run.seen[step]] + (place < 0 ? ` in zone ${run.zones[-1 - place]}` : "");
-  $("#following span").textContent = `Taxi ${run.number[taxi]} of ${run.fleets[run.fleet[taxi]]}: ${doing}`;
+  $("#following span").textContent = `Taxi ${run.number[taxi]} (${run.fleets[run.fleet[taxi]]}): ${doing}`;
 }
