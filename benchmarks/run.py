@@ -1,0 +1,46 @@
+"""Runs flagfall and its peers side by side, checks each result, and prints the ratios."""
+
+import argparse
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from bench import HERE, Bench, Failed
+from comparisons import Data, assign, commands, scaling, simulate, solve, taxis
+
+PARTS = {part.__name__: part for part in (assign, solve, taxis, simulate, scaling, commands)}
+
+
+def main() -> int:
+    """The exit status is 1 if a result is wrong. A missed target is only reported."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    option = parser.add_argument
+    option("--tntp", type=Path, required=True, help="holds SiouxFalls, Anaheim, Chicago-Sketch")
+    option("--chicago", type=Path, required=True, help="a scenario on Chicago-Sketch")
+    option(
+        "--peers", type=Path, default=HERE / ".peers", help="the peers' environment, or its place"
+    )
+    option("--only", nargs="+", choices=PARTS, default=list(PARTS), help="parts to run")
+    asked = parser.parse_args()
+    for path in (asked.tntp, asked.chicago):
+        if not path.exists():
+            parser.error(f"{path}: no such file or folder")
+    data, status = Data(asked.tntp.absolute(), asked.chicago.absolute()), 0
+
+    print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}\n")
+    print("| Work | flagfall | Against | Result | Target | |\n|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(asked.peers, Path(scratch))
+        for name in asked.only:
+            try:
+                for *cells, met in PARTS[name](bench, data):
+                    print("|", " | ".join([*cells, "met" if met else "missed"]), "|", flush=True)
+            except Failed as error:
+                print(f"error: {name}: {error}", file=sys.stderr)
+                status = 1
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
