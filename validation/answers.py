@@ -83,8 +83,9 @@ def of_transient(transient: Transient) -> str:
         return answer
     worst = waits.iloc[int(waits["highest"].argmax())]
     phase = phases.iloc[worst["phase"] - 1]
+    whose = f" for {worst['fleet']}," * (len(transient.market.fleets) > 1)
     answer += (
-        f" The longest mean wait is {number(worst['highest'], 60)} minutes, for {worst['fleet']} "
+        f" The longest mean wait is {number(worst['highest'], 60)} minutes,{whose} "
         f"between hours {phase['start_h']:g} and {phase['end_h']:g}"
     )
     if pd.isna(worst["equilibrium"]):

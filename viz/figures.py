@@ -159,7 +159,7 @@ def _maps(result: maps.Mapped, title: str, about: str) -> Sheet:
 def _convergence(equilibrium: Equilibrium) -> Sheet:
     about = (
         f"The {equilibrium.method} method stopped after {equilibrium.iterations} iterations. "
-        f"Checked afresh, every equilibrium condition holds to {equilibrium.residual:.1e}."
+        f"Checked afresh, every condition holds to {equilibrium.residual:.1e}."
     )
     plot = partial(plots.convergence, equilibrium)
     return Sheet("convergence", "the solver's convergence", [plot], about, height=2.8)

@@ -66,7 +66,7 @@ def zone_map(
     )
     if np.isnan(level).any():
         axes.plot([], "o", mfc="none", color="#999999", mew=0.6, ms=9, label="no rides")
-    dark = discs.to_rgba(np.ma.masked_invalid(level)) @ (-0.3, -0.6, -0.1, 1.0) > 0.5
+    dark = discs.to_rgba(np.ma.masked_invalid(level)) @ (-0.3, -0.6, -0.1, 1.0) > 0.43
     for zone, on_dark, room in zip(zones, dark, width, strict=True):
         name = str(market.zone_ids[zone])
         if len(zones) <= MOST_NAMED_ZONES and room > 0.021 * len(name):
