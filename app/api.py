@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -272,7 +274,9 @@ def sweep(
     if job == "validate":
         require_comparable(settings, tolerance)
     asked = {"vary": list(grid.items()), "job": job, **vars(settings), "tolerance": tolerance}
-    folder = RunFolder(out, "sweep", asked, market)
+    # A value may name a file, and the points saved from it are stale once it changes.
+    named = (market.folder / each for each in chain(*grid.values()) if isinstance(each, str))
+    folder = RunFolder(out, "sweep", asked, market, filter(os.path.isfile, named))
 
     from flagfall.validation.sweeping import sweep_market
 

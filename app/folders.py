@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from flagfall.checkpoints import SavedJobs, write_whole
 from flagfall.market.bundle import SCENARIO, bundle_files, bundle_scenario
 from flagfall.market.errors import InputError
-from flagfall.market.formats.text import read_text
+from flagfall.market.formats.text import read_bytes, read_text
 from flagfall.market.versions import versions
 
 if TYPE_CHECKING:
@@ -92,6 +92,7 @@ class RunFolder:
         command: str,
         settings: Mapping[str, Any],
         source: Market | dict[str, Path],
+        also_reads: Iterable[Path] = (),
     ) -> None:
         self._wanted = out is not None
         self.checkpoints: SavedJobs | None = None
@@ -113,7 +114,8 @@ class RunFolder:
         self._refuse_if_taken()
         # A rule can change and keep its name, so its runs cannot be known for the same.
         if "rules" not in settings:
-            self.checkpoints = SavedJobs(self._path, self._identity, self._claim)
+            others = [hashlib.sha256(read_bytes(path)).hexdigest() for path in also_reads]
+            self.checkpoints = SavedJobs(self._path, [self._identity, others], self._claim)
 
     def keep(self, result: Kept) -> Kept:
         if self._wanted:

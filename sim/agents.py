@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import simpy
 
-from flagfall.sim.meeting import Customer, Pool
+from flagfall.sim.meeting import Customer, Meeting, Pool
 from flagfall.sim.trace import Seen
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Taxi(mesa.Agent):  # type: ignore[misc]
     """
 
     model: TaxiModel
-    meeting: simpy.Event
+    meeting: Meeting
 
     def __init__(
         self, model: TaxiModel, fleet: int, zone: int, first: Callable[[Taxi], Steps] | None = None

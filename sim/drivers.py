@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from flagfall.market.arrays import Flags, Floats
-from flagfall.market.choice import logit, service_shares, zone_shares
+from flagfall.market.choice import service_shares, zone_shares
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market, Skims
 from flagfall.sim.beliefs import Beliefs
@@ -38,13 +38,17 @@ class Drivers:
         self, market: Market, pools: list[list[Pool]], rng: random.Random, rule: ZoneRule | None
     ) -> None:
         self.market, self._pools, self._rng, self._rule = market, pools, rng, rule
-        drivers = market.scenario.drivers
+        drivers, self._zones = market.scenario.drivers, market.network.zones
         self._informed_share = drivers.informed_share if drivers.information == "live" else 0.0
         self._offers: list[list[int]] = [
             np.flatnonzero(market.offers.fleet == fleet).tolist()
             for fleet in range(len(market.fleets))
         ]
-        self._outlooks: dict[bool, Outlook] = {}  # By whether the driver is informed.
+        # Both are by whether the driver is informed.
+        self._outlooks: dict[bool, Outlook] = {}
+        self._information = {True: "live"} if self._informed_share else {}
+        if drivers.others:
+            self._information[False] = drivers.others
 
     def draw_informed(self) -> bool:
         return self._informed_share == 1 or self._rng.random() < self._informed_share
@@ -54,43 +58,39 @@ class Drivers:
         market, self._skims = self.market, skims
         # Drivers whose fleet has no other service sit an outage out in the queue.
         shunned = down & (np.bincount(market.offers.fleet)[market.offers.fleet] > 1)
-        sources = {True: self._informed_share and "live", False: market.scenario.drivers.others}
-        for informed, information in sources.items():
-            if information:
-                believed = np.where(shunned[:, None], np.inf, beliefs.search(str(information)))
-                services, search = service_shares(market, believed)
-                shares = [
-                    zone_shares(market, fleet, skims.cost[vehicle], search[fleet])
-                    for fleet, vehicle in enumerate(market.vehicles.vacant)
-                ]
-                cumulative = [each.cumsum(axis=1).ravel().data for each in shares]
-                self._outlooks[informed] = Outlook(services, search, shares, cumulative)
+        for informed, information in self._information.items():
+            believed = np.where(shunned[:, None], np.inf, beliefs.search(information))
+            services, search = service_shares(market, believed)
+            shares = [
+                zone_shares(market, fleet, skims.cost[vehicle], search[fleet])
+                for fleet, vehicle in enumerate(market.vehicles.vacant)
+            ]
+            cumulative = [each.cumsum(axis=1).ravel().data for each in shares]
+            self._outlooks[informed] = Outlook(services, search, shares, cumulative)
 
     def choose_zone(self, taxi: Taxi, elsewhere: bool) -> int:
         """A driver who has given up on a zone picks among the others, if there are any."""
         if self._rule is not None:
             return self._ask(self._rule, taxi)
         if elsewhere:
-            view, fleet = self._view(taxi), self.market.fleets[taxi.fleet]
-            cost = view.drive_cost + fleet.cost_per_hour * view.search_h
-            cost[taxi.zone] = np.inf
-            if np.isfinite(cost).any():
-                cumulative = logit(cost, fleet.search_dispersion)[0].cumsum()
+            search = self._outlooks[taxi.informed].search[taxi.fleet].copy()
+            search[taxi.zone] = np.inf
+            drive = self._skims.cost[self.market.vehicles.vacant[taxi.fleet], taxi.zone]
+            cumulative = zone_shares(self.market, taxi.fleet, drive[None], search).cumsum()
+            if cumulative[-1] > 0:
                 return int(cumulative.searchsorted(self._rng.random() * cumulative[-1], "right"))
-        zones, table = (
-            self.market.network.zones,
-            self._outlooks[taxi.informed].cumulative[taxi.fleet],
-        )
-        start, last = taxi.zone * zones, (taxi.zone + 1) * zones - 1
+        table = self._outlooks[taxi.informed].cumulative[taxi.fleet]
+        start = taxi.zone * self._zones
+        last = start + self._zones - 1
         return bisect(table, self._rng.random() * table[last], start, last) - start
 
     def choose_pool(self, taxi: Taxi) -> Pool:
-        first, *other = self._offers[taxi.fleet]
-        if other and self._rng.random() < self._outlooks[taxi.informed].services.item(
-            other[0], taxi.zone
-        ):
-            return self._pools[other[0]][taxi.zone]
-        return self._pools[first][taxi.zone]
+        offers = self._offers[taxi.fleet]
+        offer = offers[0]
+        if len(offers) > 1:
+            share = self._outlooks[taxi.informed].services.item(offers[1], taxi.zone)
+            offer = offers[self._rng.random() < share]
+        return self._pools[offer][taxi.zone]
 
     def _view(self, taxi: Taxi) -> ZoneView:
         route = (self.market.vehicles.vacant[taxi.fleet], taxi.zone)

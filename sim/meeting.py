@@ -31,6 +31,17 @@ class Customer:
     gone: bool = False
 
 
+class Meeting(simpy.Event):
+    """The end of a taxi's search. Its value is a customer, or None if the taxi leaves."""
+
+    def happen_now(self, customer: Customer) -> None:
+        """As `succeed`, but spared a trip through SimPy's queue, which would take no time."""
+        self._ok, self._value = True, customer
+        callbacks, self.callbacks = self.callbacks, None  # type: ignore[assignment]
+        for wake in callbacks:
+            wake(self)
+
+
 class Pool:
     """The waiting customers and idle taxis of one offer in one zone, both oldest first.
 
@@ -58,9 +69,9 @@ class Pool:
             self.customers.append(customer)
             self._customer_came(customer)
 
-    def search(self, taxi: Taxi) -> simpy.Event:
-        """Join the idle taxis. The event's value is a customer, or None if the taxi leaves."""
-        meeting = taxi.meeting = simpy.Event(self._env)
+    def search(self, taxi: Taxi) -> Meeting:
+        """Join the idle taxis."""
+        meeting = taxi.meeting = Meeting(self._env)
         self.taxis.append(taxi)
         self._taxi_came(taxi)
         return meeting
@@ -126,7 +137,7 @@ class ClockPool(Pool):
     def _add_pairs(self, pairs: int) -> None:
         """New pairs need a new timeout only if one of them meets before the rest."""
         if pairs:
-            delay = self._rng.expovariate(pairs / self.friction)
+            delay = -math.log(1.0 - self._rng.random()) / (pairs / self.friction)
             if (due := self._env.now + delay) < self._due:
                 self._clock, self._due = simpy.Timeout(self._env, delay), due
                 self._clock.callbacks.append(self._meet)
@@ -146,8 +157,8 @@ class ClockPool(Pool):
         customer, taxi = customers[first], taxis[second]
         del customers[first], taxis[second]
         customer.picked_up_at = self._env.now
-        taxi.meeting.succeed(customer)
         self.wind_clock()
+        taxi.meeting.happen_now(customer)
 
 
 def first_in_first_out(*_: object) -> tuple[int, int]:

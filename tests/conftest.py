@@ -68,6 +68,13 @@ def open_page(browser):
     assert faults == []
 
 
+@pytest.fixture(autouse=True)
+def figures_only_when_marked(request, monkeypatch):
+    """Drawing is most of the time that a run folder takes."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("flagfall.contents.sheets_of", lambda result: [])
+
+
 @pytest.fixture
 def flagfall_command(tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""

@@ -34,12 +34,14 @@ def test_solve(flagfall_command, scenario_file):
     assert Path(found["out"]).parent == Path("runs/out")
 
 
+@pytest.mark.figures
 def test_simulate(flagfall_command, scenario_file):
     found = as_json(flagfall_command("simulate", scenario_file(shuttle()), *SHORT, "--json"))
     assert 1400 < found["rides"] < 1800  # Two runs of an hour, less the 0.2 h of a ride.
     assert found["fleets"]["taxi"].keys() >= METRICS
 
 
+@pytest.mark.figures
 def test_validate_exits_with_0_whatever_the_verdict_unless_strict(flagfall_command, scenario_file):
     words = ("validate", scenario_file(town()), *SHORT, "--json", "--out", "run")
     found = as_json(flagfall_command(*words))
@@ -57,6 +59,7 @@ def test_validate_exits_with_0_whatever_the_verdict_unless_strict(flagfall_comma
         assert Path(f"run/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.figures
 def test_a_run_too_short_for_any_ride_still_reports(flagfall_command, scenario_file):
     words = ("--hours", 0.01, "--set", "demand.scale=1e-4", "--workers", 1)
     assert "Verdict" in flagfall_command("validate", scenario_file(shuttle()), *words).stdout
@@ -73,6 +76,7 @@ def test_assign(flagfall_command, tmp_path):
     assert found.keys() >= {"relative_gap", "seconds"}
 
 
+@pytest.mark.figures
 def test_optimize(flagfall_command, scenario_file):
     found = as_json(flagfall_command("optimize", scenario_file(shuttle()), "--json"))["fleets"][
         "taxi"
@@ -80,6 +84,7 @@ def test_optimize(flagfall_command, scenario_file):
     assert found["profit_per_hour"] == pytest.approx(31_000 - 60 * found["size"])
 
 
+@pytest.mark.figures
 @pytest.mark.parametrize("job", ["solve", "simulate", "validate", "optimize"])
 def test_sweep(flagfall_command, scenario_file, job):
     words = (
@@ -108,6 +113,7 @@ def test_no_equilibrium_exits_with_3(flagfall_command, scenario_file):
     assert found["residual"] > 1e-6
 
 
+@pytest.mark.figures
 def test_users_text_stays_text(flagfall_command, scenario_file):
     data, names = town(), ["=1+1", "[/b]$x^$", "NA", "'q"]
     data["fleets"] = dict.fromkeys(names, data["fleets"]["taxi"])

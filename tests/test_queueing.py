@@ -1,6 +1,7 @@
 """The simulator against closed forms in which the solver has no part."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -124,7 +125,8 @@ def test_ride_times_are_really_random_when_asked():
     times = []
 
     def ride(number):
-        yield model.roads.drive(number, 0, 0, 1, model.draw_pace())
+        taxi = SimpleNamespace(unique_id=number, zone=0, followed=False)
+        yield model.roads.drive(taxi, 0, 1, model.draw_pace(), 0.0)
         times.append(model.env.now)
 
     for number in range(10_000, 12_000):

@@ -122,6 +122,7 @@ def outcome_of(result, words):
     return outcome
 
 
+@pytest.mark.figures
 def test_wong(tmp_path):
     result = reproduced("wong-2008", tmp_path, range(3, 12))
     charts = {chart.number: chart for chart in result.charts}
@@ -135,12 +136,14 @@ def test_wong(tmp_path):
     assert outcome_of(result, "50 km/h") == outcome_of(result, "peaks at 0.75") == "holds"
 
 
+@pytest.mark.figures
 def test_zhu(tmp_path):
     result = reproduced("zhu-2013", tmp_path, range(2, 5))
     assert outcome_of(result, "Monopoly: 803") == "does not hold"
     assert outcome_of(result, "larger fleet") == "holds"
 
 
+@pytest.mark.figures
 def test_wang(tmp_path):
     result = reproduced("wang-2015", tmp_path, range(3, 9))
     assert outcome_of(result, "3 min") == outcome_of(result, "6 min") == "does not hold"

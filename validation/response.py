@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import detrend
 
 from flagfall.market.arrays import Floats
 
@@ -58,6 +57,8 @@ def period(counts: Floats, step: float) -> float:
     it. Their autocorrelations are pooled instead. A swing must be well above Poisson noise,
     turn negative, and come back.
     """
+    from scipy.signal import detrend  # It takes a second to load, and only transients need it.
+
     length = len(counts)
     if length < 12:
         return np.nan
