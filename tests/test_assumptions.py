@@ -11,6 +11,8 @@ from flagfall.sim.beliefs import Beliefs
 from flagfall.validation.findings import findings
 from flagfall.validation.laws import Laws
 
+pytestmark = pytest.mark.xdist_group("assumptions")  # One process, so the fixture runs once.
+
 
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):

@@ -30,6 +30,7 @@ CASES = {
         },
     ),
 }
+pytestmark = pytest.mark.xdist_group("recording")  # One process, so the fixture runs once.
 
 
 @pytest.fixture(scope="module", params=CASES)

@@ -10,6 +10,7 @@ from flagfall.viz.video import taxis_at
 
 NASTY = '</script><b>&"'
 KINDS = ["occupied", "vacant", "cruising", "queued", "waiting_customers"]
+pytestmark = pytest.mark.xdist_group("replay_page")  # One process, so the fixture runs once.
 
 
 @pytest.fixture(scope="module")

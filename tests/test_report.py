@@ -16,6 +16,7 @@ import flagfall
 
 NASTY = '</script><b>&"'
 SHORT = ("--hours", 0.5, "--replications", 2, "--workers", 1)
+pytestmark = pytest.mark.xdist_group("report")  # One process, so the fixture runs once.
 
 
 @pytest.fixture(scope="module")
