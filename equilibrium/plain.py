@@ -1,7 +1,7 @@
 """Plain traffic assignment of one demand matrix, in the files' own units."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,18 @@ import numpy as np
 import pandas as pd
 
 from flagfall.equilibrium.assignment import Assignment
+from flagfall.market.arrays import Floats
 from flagfall.market.errors import InputError, NotConverged
-from flagfall.market.formats import tntp
+from flagfall.market.formats.matrices import read_matrices
+from flagfall.market.formats.networks import read_roads
+from flagfall.market.limits import require_room
+from flagfall.market.network import Network
+from flagfall.market.notes import gathering, listed, note
+from flagfall.market.scenario import NetworkSection
+from flagfall.market.sources import at
+from flagfall.market.unit_sense import find_units, in_hours_and_km, with_lengths
+from flagfall.market.units import AUTO, HOURS
+from flagfall.market.zoning import aligned, zoned, zones_in_use
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +33,11 @@ class UserEquilibrium:
     iterations: int
     seconds: float  # Solving alone
     links: pd.DataFrame
+    network: Network | None = field(default=None, repr=False)  # For exports; internal.
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {key: value for key, value in vars(self).items() if key != "links"}
+        return {key: value for key, value in vars(self).items() if key not in ("links", "network")}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"links": self.links}
@@ -35,8 +46,8 @@ class UserEquilibrium:
 def assign_files(
     network_file: Path, demand_file: Path, gap: float, distance_weight: float, toll_weight: float
 ) -> UserEquilibrium:
-    network = tntp.read_network(network_file)
-    demand = tntp.read_trips(demand_file, network.zones)
+    with gathering(pass_on=True):
+        network, demand = _read(network_file, demand_file)
     extra = distance_weight * network.length + toll_weight * network.toll
     # Load the kernels first, so that `seconds` times the solving and not the compiler.
     rehearsal = Assignment(network, extra[None])
@@ -65,6 +76,7 @@ def assign_files(
         links=pd.DataFrame(
             {**network.link_keys(), "flow": flow, "time": link_time, "cost": link_time + extra}
         ),
+        network=network,
     )
     if not result.converged:
         raise NotConverged(
@@ -72,3 +84,25 @@ def assign_files(
             result,
         )
     return result
+
+
+def _read(network_file: Path, demand_file: Path) -> tuple[Network, Floats]:
+    section = NetworkSection(file=str(network_file), time_unit=AUTO, length_unit=AUTO)
+    roads = with_lengths(read_roads(section, Path(), None))
+    matrices = read_matrices(demand_file, expected_zones=roads.network.zones)
+    with at(str(demand_file)):
+        roads = zoned(roads, None, zones_in_use(matrices), None)
+        network = replace(roads.network, crs=roads.stated.get("crs"))
+        require_room(1, network.zones, max(network.links, network.nodes))
+        trips = aligned(matrices, network)
+    if len(trips) > 1:
+        note("assumed", f"{demand_file.name}: the matrices {listed(list(trips))} are added up.")
+    if (untimed := np.isnan(network.free_time)).any():
+        found = find_units(roads, section)
+        for role, unit in found._asdict().items():
+            if unit.doubt:
+                note("assumed", f"The {role} unit is {unit.name} ({unit.doubt}).")
+        note("assumed", f"Times from lengths and speeds are in {found.time.name}.")
+        times = in_hours_and_km(roads, found).free_time / HOURS[found.time.name]
+        network = replace(network, free_time=np.where(untimed, times, network.free_time))
+    return network, np.sum(list(trips.values()), axis=0)

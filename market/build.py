@@ -7,17 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from flagfall.market.arrays import Floats
 from flagfall.market.assembly import assemble, link_charges
 from flagfall.market.model import Market, Trips
+from flagfall.market.network import Network
+from flagfall.market.notes import gathering
 from flagfall.market.reading import as_data, check_scenario
 from flagfall.market.scenario import Scenario
-from flagfall.market.sources import at, load_demand, load_network
+from flagfall.market.sources import at, load_sources
 from flagfall.market.timeline import check_timeline
 
 
 def build_market(scenario: Scenario, folder: Path) -> Market:
+    with gathering(pass_on=True):
+        return market_of(scenario, folder, *load_sources(scenario, folder))
+
+
+def market_of(scenario: Scenario, folder: Path, network: Network, demand: Floats) -> Market:
+    """`demand` is by [class, origin, destination], before shares and scales."""
     scale = scenario.market_size
-    network = load_network(scenario.network, folder)
     tolls = network.toll + link_charges("tolls.links", scenario.tolls.links, network)
     network = dataclasses.replace(
         network,
@@ -25,8 +33,8 @@ def build_market(scenario: Scenario, folder: Path) -> Market:
         background=network.background * scale,
         toll=tolls * scenario.tolls.scale,
     )
-    demand = load_demand(scenario.demand, network, folder) * scenario.demand.scale * scale
-    by_class = np.multiply.outer([kind.share for kind in scenario.classes.values()], demand)
+    shares = np.array([kind.share for kind in scenario.classes.values()])
+    by_class = shares[:, None, None] * (demand * scenario.demand.scale * scale)
     kind, origin, destination = (np.ascontiguousarray(axis) for axis in by_class.nonzero())
     trips = Trips(kind, origin, destination, by_class[kind, origin, destination])
     market = assemble(scenario, folder, network, trips)
@@ -37,5 +45,5 @@ def build_market(scenario: Scenario, folder: Path) -> Market:
 def changed(market: Market, overrides: Mapping[str, Any]) -> Market:
     """The same market with some scenario keys set anew."""
     scenario = check_scenario(as_data(market.scenario), overrides, market.name)
-    with at(market.name):
+    with at(market.name), gathering():  # The files' notes were given when they were first read.
         return build_market(scenario, market.folder)

@@ -5,28 +5,44 @@ from typing import TYPE_CHECKING
 
 import tomli_w
 
+from flagfall.market.formats import gmns
 from flagfall.market.formats.text import read_bytes
 
 if TYPE_CHECKING:
     from flagfall.market.scenario import Scenario
 
 SCENARIO = "scenario.toml"
-_FILE_KEYS = (("network", "file"), ("network", "coordinates"), ("demand", "file"))
+_FILE_KEYS = (
+    ("network", "file"),
+    ("network", "coordinates"),
+    ("network", "shapes"),
+    ("demand", "file"),
+)
 
 
 def bundle_scenario(scenario: "Scenario", folder: Path) -> dict[str, bytes]:
     """The resolved scenario and the files that it names, by their paths in a run folder."""
     from flagfall.market.reading import as_data
 
-    data, files = as_data(scenario), {}
+    data, files = as_data(scenario), dict[str, bytes]()
     for section, key in _FILE_KEYS:
         if key in data[section]:
-            path = folder / data[section][key]
-            data[section][key] = f"inputs/{section if key == 'file' else key}{path.suffix}"
-            files[data[section][key]] = read_bytes(path)
+            role = section if key == "file" else key
+            data[section][key], copies = _copies(role, folder / data[section][key])
+            files |= copies
     return {SCENARIO: tomli_w.dumps(data).encode(), **files}
 
 
 def bundle_files(paths: dict[str, Path]) -> dict[str, bytes]:
     """Input files that no scenario names, by their roles."""
-    return {f"inputs/{role}{path.suffix}": read_bytes(path) for role, path in paths.items()}
+    copies = (_copies(role, path)[1] for role, path in paths.items())
+    return {name: content for each in copies for name, content in each.items()}
+
+
+def _copies(role: str, path: Path) -> tuple[str, dict[str, bytes]]:
+    """The path that takes the place of `path`, and the files that it stands for."""
+    if tables := gmns.files_of(path) if role == "network" else {}:
+        name = f"inputs/{role}"
+        return name, {f"{name}/{table}.csv": read_bytes(file) for table, file in tables.items()}
+    name = f"inputs/{role}{path.suffix}"
+    return name, {name: read_bytes(path)}

@@ -26,6 +26,8 @@ class Network:
     background: Floats
     coordinates: Floats | None = None
     closed: tuple[int, ...] = ()  # Links that an event has shut.
+    zone_names: tuple[int | str, ...] = ()  # Empty if zones go by their nodes' ids.
+    crs: str | None = None  # Of the coordinates, as in "EPSG:3735".
 
     @property
     def nodes(self) -> int:
@@ -41,7 +43,7 @@ class Network:
 
     @cached_property
     def zone_ids(self) -> list[int | str]:
-        return [self.node_ids[node] for node in self.zone_nodes]
+        return list(self.zone_names) or [self.node_ids[node] for node in self.zone_nodes]
 
     def link_keys(self) -> dict[str, list[int | str]]:
         """The columns that name a link in a table: its place in the file, and its ends."""

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from flagfall.market.errors import InputError, suggest
 from flagfall.market.formats.text import read_text
+from flagfall.market.notes import gathering
 from flagfall.market.scenario import Scenario
 
 _EXPECTED = {
@@ -32,21 +33,26 @@ _BOUNDS = {
 
 def read_scenario(path: Path, overrides: Mapping[str, Any], label: str) -> Scenario:
     """Read the file at `path`, which messages call `label`."""
-    try:
-        data = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{label}: not valid TOML: {error}") from None
-    data.setdefault("name", path.stem)
-    return check_scenario(data, overrides, label)
+    with gathering(pass_on=True):
+        try:
+            data = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{label}: not valid TOML: {error}") from None
+        data.setdefault("name", path.stem)
+        return check_scenario(data, overrides, label)
+
+
+def overridden(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    data = copy.deepcopy(data)
+    for key, value in overrides.items():
+        _override(data, key, value)
+    return data
 
 
 def check_scenario(data: dict[str, Any], overrides: Mapping[str, Any], label: str) -> Scenario:
-    data = copy.deepcopy(data)
     named = {key: list(data[key]) for key in ("fleets", "classes") if type(data.get(key)) is dict}
-    for key, value in overrides.items():
-        _override(data, key, value)
     try:
-        return Scenario.model_validate(data)
+        return Scenario.model_validate(overridden(data, overrides))
     except ValidationError as error:
         problems = error.errors()
         # A misspelt key also leaves the right one missing; the misspelling is the cause.

@@ -11,10 +11,10 @@ from pydantic import (
 from flagfall.market import units
 from flagfall.market.dynamics import Customers, Drivers, Event, Start, Streets
 from flagfall.market.errors import suggest
-from flagfall.market.section import Node, NonNegative, Number, Positive, Section
+from flagfall.market.limits import MOST_ZONES
+from flagfall.market.section import Column, Node, NonNegative, Number, Positive, Section
 
 FORMAT = 1
-MOST_ZONES = 3000
 SERVICES = ("hail", "dispatch")
 
 
@@ -56,17 +56,35 @@ class NetworkSection(Section):
     time_unit: str = "h"
     length_unit: str = "km"
     intrazonal_time: NonNegative | None = None
+    speed_unit: Literal["km/h", "mph", "m/s"] | None = None
+    columns: dict[str, Column] | None = None
+    node_columns: dict[str, Column] | None = None
+    two_way: bool | None = None
+    zones: Annotated[list[Node], Field(min_length=1)] | None = None
+    through_zones: bool | None = None
+    shapes: str | None = None
+    crs: Annotated[str, Field(pattern=r"^(?i:epsg):\d+$")] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _units_of_file(cls, data: Any) -> Any:
+        file = data.get("file") if isinstance(data, dict) else None
+        if isinstance(file, str) and not file.lower().endswith(".tntp"):
+            return {"time_unit": units.AUTO, "length_unit": units.AUTO} | data
+        return data
 
     @field_validator("time_unit")
     @classmethod
     def _time_unit(cls, unit: str) -> str:
-        units.factor(unit, units.HOURS)
+        if unit != units.AUTO:
+            units.factor(unit, units.HOURS)
         return unit
 
     @field_validator("length_unit")
     @classmethod
     def _length_unit(cls, unit: str) -> str:
-        units.factor(unit, units.KILOMETRES)
+        if unit != units.AUTO:
+            units.factor(unit, units.KILOMETRES)
         return unit
 
     @model_validator(mode="after")
@@ -78,6 +96,11 @@ class NetworkSection(Section):
                 f"a network file does not state its units; add {' and '.join(unstated)}, "
                 'such as time_unit = "min" and length_unit = "km"'
             )
+        for key in ("speed_unit", "columns", "two_way", "zones", "through_zones"):
+            if self.file is None and getattr(self, key) is not None:
+                raise ValueError(f"{key} is only for a network file; remove it")
+        if self.file is None and units.AUTO in (self.time_unit, self.length_unit):
+            raise ValueError(f'only a network file has "{units.AUTO}" units; name the unit')
         return self
 
 
@@ -93,10 +116,14 @@ class DemandSection(Section):
     elasticity: NonNegative = 0.0
     burst_size: Annotated[float, Field(ge=1, le=10_000)] = 1.0
     profile: list[Positive] = []
+    columns: dict[str, Column] | None = None
+    matrix: str | None = None
 
     @model_validator(mode="after")
     def _has_source(self) -> Self:
         self._one_of("file", "per_zone", "trips")
+        if self.file is None and (self.columns or self.matrix):
+            raise ValueError("columns and matrix are only for a demand file; remove them")
         return self
 
 
@@ -165,6 +192,7 @@ class TravellerClass(Section):
     fleet_dispersion: Positive | None = None
     bias: dict[str, Number] = {}
     prospect: Prospect | None = None
+    matrix: str | None = None
 
     @model_validator(mode="after")
     def _nests(self) -> Self:
@@ -224,6 +252,7 @@ class Scenario(Section):
     format: int
     name: str
     market_size: Positive = 1.0
+    decimal: Literal["point", "comma"] | None = None
     network: NetworkSection
     demand: DemandSection
     car: Car | None = None
@@ -251,9 +280,17 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        total = sum(kind.share for kind in self.classes.values())
-        if abs(total - 1) > 1e-6:
-            raise ValueError(f"classes: the shares sum to {total:.7g}; make them sum to 1")
+        shares: dict[str | None, float] = {}
+        for name, kind in self.classes.items():
+            shares[kind.matrix] = shares.get(kind.matrix, 0.0) + kind.share
+            if kind.matrix is not None and self.demand.file is None:
+                raise ValueError(f"classes.{name}.matrix: needs a demand.file to take it from")
+        for matrix, total in shares.items():
+            if abs(total - 1) > 1e-6:
+                whose = f' of matrix "{matrix}"' if matrix else ""
+                raise ValueError(
+                    f"classes: the shares{whose} sum to {total:.7g}; make them sum to 1"
+                )
         for mode in ("car", "transit"):
             if mode in self.fleets:
                 raise ValueError(f'fleets.{mode}: "{mode}" names a mode; rename the fleet')

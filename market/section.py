@@ -11,11 +11,18 @@ def _node_id(value: object) -> int | str:
     return value
 
 
+def _column(value: object) -> int | str:
+    if isinstance(value, str) or (type(value) is int and value >= 1):
+        return value
+    raise ValueError(f"a column is a header in quotes or a place from 1, not {value!r}")
+
+
 # The ceiling keeps products of inputs clear of overflow.
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Node = Annotated[int | str, PlainValidator(_node_id)]
+Column = Annotated[int | str, PlainValidator(_column)]
 
 
 class Section(BaseModel):

@@ -10,9 +10,17 @@ import numpy as np
 from flagfall.market import units
 from flagfall.market.arrays import Floats
 from flagfall.market.errors import InputError
-from flagfall.market.formats import geojson, tntp
+from flagfall.market.formats import geojson
+from flagfall.market.formats.cells import as_id, in_order
+from flagfall.market.formats.links import Roads
+from flagfall.market.formats.matrices import read_matrices
+from flagfall.market.formats.networks import located, read_roads
+from flagfall.market.limits import MOST_ZONES, require_room
 from flagfall.market.network import Network
-from flagfall.market.scenario import MOST_ZONES, DemandSection, Grid, Link, NetworkSection, Pair
+from flagfall.market.notes import listed
+from flagfall.market.scenario import DemandSection, Grid, Link, NetworkSection, Pair, Scenario
+from flagfall.market.unit_sense import find_units, in_hours_and_km, with_lengths
+from flagfall.market.zoning import aligned, zoned, zones_in_use
 
 
 @contextmanager
@@ -32,11 +40,12 @@ class Lookup:
         self._index = {str(name): index for index, name in enumerate(ids)}
 
     def __call__(self, name: int | str) -> int:
-        if str(name) not in self._index:
+        key = str(name) if str(name) in self._index else str(as_id(name))
+        if key not in self._index:
             ids = list(self._index)
-            listed = ", ".join(ids if len(ids) <= 6 else [*ids[:3], "...", ids[-1]])
-            raise InputError(f"the network has no {self._what} {name}; use one of {listed}")
-        return self._index[str(name)]
+            some = ", ".join(ids if len(ids) <= 6 else [*ids[:3], "...", ids[-1]])
+            raise InputError(f"the network has no {self._what} {name}; use one of {some}")
+        return self._index[key]
 
     def pairs(self, place: str, pairs: Iterable[Pair]) -> list[tuple[int, int]]:
         found: dict[tuple[int, int], None] = {}
@@ -49,48 +58,98 @@ class Lookup:
         return list(found)
 
 
-def load_network(section: NetworkSection, folder: Path) -> Network:
-    """The network in hours and kilometres."""
+def load_sources(scenario: Scenario, folder: Path) -> tuple[Network, Floats]:
+    """The network in hours and kilometres, and trips an hour by [class, origin, destination]."""
+    section, demand = scenario.network, scenario.demand
+    names = [kind.matrix or demand.matrix for kind in scenario.classes.values()]
+    roads = matrices = None
     if section.file is not None:
         with at("network.file"):
-            network = tntp.read_network(folder / section.file)
-    elif section.grid is not None:
+            roads = with_lengths(read_roads(section, folder, scenario.decimal))
+    if demand.file is not None:
+        with at("demand.file"):
+            wanted = [] if None in names else list(dict.fromkeys(map(str, names)))
+            fixed = roads.network.zones if roads and not section.zones else 0
+            matrices = read_matrices(
+                folder / demand.file, demand.columns, scenario.decimal, wanted, fixed
+            )
+    if roads is None:
+        network = _own_network(section, folder, scenario.decimal)
+    else:
+        ends = (as_id(end) for trip in demand.trips or [] for end in (trip.start, trip.end))
+        with at("network"):
+            used = zones_in_use(matrices) if matrices else in_order(ends)
+            network = _in_units(zoned(roads, section.zones, used, section.through_zones), section)
+    with at("network"):
+        kinds = len(names) * (len(scenario.fleets) + bool(scenario.car)) + len(scenario.fleets)
+        require_room(kinds, network.zones, max(network.links, network.nodes))
+    if section.shapes is not None:
+        with at("network.shapes"):
+            geojson.read_shapes(folder / section.shapes)  # Refused now, and not after the run.
+    if matrices is None:
+        trips = np.array([_own_demand(demand, network)] * len(names))
+    else:
+        with at(f"demand.file: {folder / (demand.file or '')}"):
+            lined_up = aligned(matrices, network)
+            trips = np.array([_pick(lined_up, name) for name in names])
+    if not trips.any():
+        raise InputError("demand: there are no trips; give some pair of zones a rate above 0")
+    return network, trips
+
+
+def _in_units(roads: Roads, section: NetworkSection) -> Network:
+    found = find_units(roads, section)
+    for role, unit in found._asdict().items():
+        if unit.doubt:  # Only `init` guesses, since it writes its guesses down.
+            raise InputError(
+                f"the {role} unit is in doubt ({unit.doubt}); "
+                f'if that is right, add {role}_unit = "{unit.name}"'
+            )
+    return dataclasses.replace(
+        in_hours_and_km(roads, found), crs=section.crs or roads.stated.get("crs")
+    )
+
+
+def _pick(matrices: dict[str, Floats], name: str | None) -> Floats:
+    if name is None and len(matrices) == 1:
+        return next(iter(matrices.values()))
+    if name is None or name not in matrices:
+        raise InputError(
+            f"holds {listed(list(matrices))}; set demand.matrix, or give each class a matrix"
+        )
+    return matrices[name]
+
+
+def _own_network(section: NetworkSection, folder: Path, decimal: str | None) -> Network:
+    """A network that the scenario itself lists or generates."""
+    if section.grid is not None:
         network = _grid(section.grid)
     else:
         links = section.links or []
         ids = {str(node): node for link in links for node in (link.start, link.end)}
         if len(ids) > MOST_ZONES:
-            raise InputError(f"network.links: over {MOST_ZONES} zones; use a TNTP file")
-        in_order = sorted(ids.values(), key=lambda node: (isinstance(node, str), node))
-        network = _from_links(in_order, links)
+            raise InputError(f"network.links: over {MOST_ZONES} zones; use a network file")
+        network = _from_links(in_order(ids.values()), links)
     if section.coordinates is not None:
         with at("network.coordinates"):
-            points = _coordinates(folder / section.coordinates, network)
-        network = dataclasses.replace(network, coordinates=points)
+            network = located(network, folder / section.coordinates, section, decimal)
     return dataclasses.replace(
         network,
         free_time=network.free_time * units.factor(section.time_unit, units.HOURS),
         length=network.length * units.factor(section.length_unit, units.KILOMETRES),
+        crs=section.crs,
     )
 
 
-def load_demand(section: DemandSection, network: Network, folder: Path) -> Floats:
-    """Trips an hour by [origin, destination], before scaling."""
+def _own_demand(section: DemandSection, network: Network) -> Floats:
     zones = network.zones
-    if section.file is not None:
-        with at("demand.file"):
-            demand = tntp.read_trips(folder / section.file, zones)
-    elif section.per_zone is not None:
+    if section.per_zone is not None:
         pairs = 1 - np.eye(zones) if zones > 1 else np.ones((1, 1))
-        demand = pairs * section.per_zone / max(zones - 1, 1)
-    else:
-        trips = section.trips or []
-        demand = np.zeros((zones, zones))
-        ends = Lookup("zone", network.zone_ids).pairs("demand.trips", trips)
-        for pair, trip in zip(ends, trips, strict=True):
-            demand[pair] = trip.rate
-    if not demand.any():
-        raise InputError("demand: there are no trips; give some pair of zones a rate above 0")
+        return pairs * section.per_zone / max(zones - 1, 1)
+    trips, demand = section.trips or [], np.zeros((zones, zones))
+    ends = Lookup("zone", network.zone_ids).pairs("demand.trips", trips)
+    for pair, trip in zip(ends, trips, strict=True):
+        demand[pair] = trip.rate
     return demand
 
 
@@ -129,12 +188,3 @@ def _grid(grid: Grid) -> Network:
     ]
     points = np.array([(column, -row) for row, column in cells], dtype=float)
     return dataclasses.replace(_from_links(list(ids.values()), links), coordinates=points)
-
-
-def _coordinates(path: Path, network: Network) -> Floats:
-    is_json = path.suffix.lower() in (".geojson", ".json")
-    points = geojson.read_nodes(path) if is_json else tntp.read_nodes(path)
-    for node in network.node_ids:
-        if str(node) not in points:
-            raise InputError(f"{path}: node {node} has no coordinates; add it")
-    return np.array([points[str(node)] for node in network.node_ids])

@@ -6,6 +6,24 @@ from flagfall.market.errors import suggest
 
 HOURS = {"h": 1.0, "min": 1 / 60, "s": 1 / 3600}
 KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "ft": 0.0003048}
+KM_PER_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6}
+AUTO = "auto"  # In place of a unit: as the files state it.
+_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "h": "h hr hrs hour hours",
+        "min": "min mins minute minutes",
+        "s": "s sec secs second seconds",
+        "km": "km kilometer kilometers kilometre kilometres",
+        "m": "m meter meters metre metres",
+        "mi": "mi mile miles",
+        "ft": "ft foot feet",
+        "km/h": "kmh kph kmph kmhr",
+        "mph": "mph",
+        "m/s": "ms mps",
+    }.items()
+    for spelling in spellings.split()
+}
 
 
 def factor(unit: str, known: dict[str, float]) -> float:
@@ -18,3 +36,19 @@ def factor(unit: str, known: dict[str, float]) -> float:
     if multiple == 0:
         raise ValueError(f'the unit "{unit}" is zero; give a positive multiple')
     return multiple * known[name]
+
+
+def named_unit(text: str) -> str | None:
+    """Our name for a unit that a file spells out, such as "miles"."""
+    return _SPELLINGS.get(re.sub(r"[^a-z]", "", text.lower()))
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """A header such as "Free speed (km/h)" as its plain stem and its unit."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
+    for start in range(1, len(words)):
+        if unit := _SPELLINGS.get("".join(words[start:])):
+            return "".join(words[:start]).removesuffix(
+                "in" if words[start - 1] == "in" else ""
+            ), unit
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", header.lower()), named_unit(header)

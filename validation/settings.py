@@ -13,6 +13,7 @@ MOST_REPLICATIONS = 10_000
 MOST_POINTS = 100_000  # Of a sweep.
 MOST_TAXIS = 2_000_000
 MOST_TRIPS_PER_HOUR = 50_000_000
+MOST_TRIPS = 2_000_000_000  # In one replication.
 
 
 @dataclass(frozen=True)
@@ -47,20 +48,18 @@ def require_comparable(settings: Settings, tolerance: float) -> None:
         raise InputError("replications: a confidence interval needs at least 2")
 
 
-def require_simulable(market: Market) -> None:
+def require_simulable(market: Market, hours: float = 0.0) -> None:
     markets, peak = [market, *event_markets(market)], max(market.scenario.demand.profile or [1])
-    for count, most, what in (
-        (max(each.size.sum() for each in markets), MOST_TAXIS, "taxis"),
-        (
-            peak * max(each.trips.rate.sum() for each in markets),
-            MOST_TRIPS_PER_HOUR,
-            "trips an hour",
-        ),
+    rate = peak * max(each.trips.rate.sum() for each in markets)
+    for count, most, what, fix in (
+        (max(each.size.sum() for each in markets), MOST_TAXIS, "taxis", "market_size"),
+        (rate, MOST_TRIPS_PER_HOUR, "trips an hour", "market_size"),
+        (rate * hours, MOST_TRIPS, "trips in a run", "market_size or the hours"),
     ):
         if count > most:
             raise InputError(
                 f"{market.name}: {count:,.0f} {what} is over the simulator's limit of {most:,}; "
-                "lower market_size"
+                f"lower {fix}"
             )
 
 

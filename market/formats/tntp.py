@@ -3,17 +3,18 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from flagfall.market.arrays import Floats
 from flagfall.market.errors import InputError
-from flagfall.market.formats.text import read_text
+from flagfall.market.formats.text import read_lines, read_text
+from flagfall.market.limits import MOST_LINKS, MOST_NODES, MOST_ZONES
 from flagfall.market.network import Network
-from flagfall.market.scenario import MOST_ZONES
+from flagfall.market.units import HOURS, KILOMETRES, named_unit
 
-MOST_NODES = 1_000_000
 _LINK_COLUMNS = ("from", "to", "capacity", "length", "time", "B", "power", "speed", "toll")
 
 
@@ -66,7 +67,7 @@ def read_network(path: Path) -> Network:
     nodes = file.declared("NUMBER OF NODES", MOST_NODES)
     zones = file.declared("NUMBER OF ZONES", min(nodes, MOST_ZONES))
     first_through = file.declared("FIRST THRU NODE", nodes + 1, least=0)
-    declared = file.declared("NUMBER OF LINKS", 10 * MOST_NODES)
+    declared = file.declared("NUMBER OF LINKS", MOST_LINKS)
     table = np.array([_link(file, line, text, nodes) for line, text in file.rows])
     if len(table) != declared:
         raise InputError(
@@ -90,6 +91,16 @@ def read_network(path: Path) -> Network:
     )
 
 
+def stated_units(path: Path) -> dict[str, str]:
+    """The format has no place for units, but a header may say "Length (ft)"."""
+    head, stated = "".join(islice(read_lines(path, names_matter=False), 20)).lower(), {}
+    for role, words, known in (("length", "length", KILOMETRES), ("time", "time|fftt", HOURS)):
+        found = re.search(rf"(?:{words}) *\((\w+)\)", head)
+        if found and (unit := named_unit(found[1])) and unit in known:
+            stated[role] = unit
+    return stated
+
+
 def _link(file: _File, line: int, text: str, nodes: int) -> list[float]:
     cells = text.replace(";", " ").split()
     if len(cells) < 7:
@@ -109,9 +120,10 @@ def _link(file: _File, line: int, text: str, nodes: int) -> list[float]:
     return [*ends, capacity, length, time, a, b, toll]
 
 
-def read_trips(path: Path, zones: int) -> Floats:
+def read_trips(path: Path, zones: int | None = None) -> Floats:
     file = _File.read(path)
     declared = file.declared("NUMBER OF ZONES", MOST_ZONES)
+    zones = zones or declared
     if declared != zones:
         raise InputError(
             f"{path}: has {declared} zones but the network has {zones}; use the matching files"
@@ -144,6 +156,32 @@ def read_trips(path: Path, zones: int) -> Floats:
                 "restore the file or correct the total",
             )
     return trips
+
+
+def role_of(path: Path) -> str | None:
+    """ "network", "demand" or "nodes"; None for the rest, such as published flows."""
+    file = _File.read(path)
+    if not file.rows:
+        raise InputError(f"{path}: is empty")
+    first = file.rows[0][1].lower().replace(";", " ").split()
+    if first[0].startswith("origin") or "TOTAL OD FLOW" in file.metadata:
+        return "demand"
+    if "volume" in first or "flow" in path.stem.lower():
+        return None
+    return "network" if file.metadata else "nodes"
+
+
+def has_nodes(path: Path) -> bool:
+    """Whether a file of another name is laid out as TNTP nodes: an id, x and y."""
+    lines = (line.partition("~")[0].strip() for line in read_lines(path, names_matter=False))
+    rows = [line.lower() for line in islice(filter(None, lines), 20)]
+    if not all(re.fullmatch(r"\d+(\s+[-+.\de]+){2,}\s*;?", row) for row in rows[1:]):
+        return False
+    return (
+        bool(rows)
+        and (rows[-1].endswith(";") or path.suffix.lower() not in (".csv", ".tsv"))
+        and "lat" not in rows[0].partition("lon")[0]
+    )
 
 
 def read_nodes(path: Path) -> dict[str, tuple[float, float]]:

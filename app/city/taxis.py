@@ -1,0 +1,168 @@
+"""The taxi market that a new scenario starts with, proved by solving it."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from flagfall.city.draft import Draft, rounded
+from flagfall.city.sizing import LONGEST_WAIT, Sizing, Target, first_skims, size_market
+from flagfall.city.wishes import Wishes
+from flagfall.equilibrium.result import Equilibrium
+from flagfall.equilibrium.solving import DEFAULT_RESIDUAL, solve_market
+from flagfall.equilibrium.state import skims_at
+from flagfall.market.arrays import Floats
+from flagfall.market.errors import InputError, NotConverged
+from flagfall.market.model import Market, Skims
+from flagfall.market.notes import note
+
+USUAL_WAIT = 4.0  # Minutes.
+FEW_IDLE = 15  # Taxis in a zone. With fewer, chance lengthens waits by over a tenth.
+MANY_RIDES = 50_000  # An hour.
+_TAXI = "fleets.taxi"
+
+
+def guess_prices(draft: Draft, classes: list[str], fare: Floats | None, *, cars: bool) -> None:
+    if cars:
+        draft.guess("car.cost_per_km", 0.3, "delete this section if all the trips are by taxi")
+    for name in classes if len(classes) > 1 else ["everyone"]:
+        if len(classes) > 1:
+            draft.put(("classes", name, "matrix"), name)
+        draft.guess(("classes", name, "value_of_time"), 20.0, "money an hour")
+        draft.guess(("classes", name, "value_of_waiting"), 30.0, "money an hour")
+        draft.guess(("classes", name, "mode_dispersion"), 0.1, "per unit of money")
+    draft.put(f"{_TAXI}.size", 1)
+    keys = (f"{_TAXI}.{key}" for key in ("flag_fall", "fare_per_km", "fare_per_hour"))
+    for index, (key, usual) in enumerate(zip(keys, (3.0, 1.2, 15.0), strict=True)):
+        if fare is None:
+            draft.guess(key, usual, "a typical fare")
+        else:
+            draft.put(key, round(float(fare[index]), 3), "fitted to the records")
+    draft.guess(f"{_TAXI}.cost_per_hour", 25.0, "what an hour costs a driver")
+    draft.guess(f"{_TAXI}.cost_per_km", 0.2, "of vacant driving")
+    draft.guess(f"{_TAXI}.search_dispersion", 0.6, "higher means that drivers roam less")
+    draft.put(f"{_TAXI}.hail.friction", 1)
+
+
+def size_taxis(
+    draft: Draft, build: Callable[[], Market], wishes: Wishes, given: Mapping[str, Any]
+) -> Equilibrium:
+    """Puts a fleet and friction into the draft, and returns their equilibrium.
+
+    `build` makes the draft's market, and `given` is what the user set.
+    """
+    market, own = build(), given.get("fleets", {}).get("taxi", {})
+    if len(market.offers.fleet) > 1 or market.fleets[0].area:
+        raise InputError("init sizes one hailed fleet; add other fleets and areas to its scenario")
+    scale = market.scenario.market_size
+    fleet = own.get("size", wishes.fleet)
+    wait = (wishes.wait_minutes or USUAL_WAIT) / 60
+    target = Target(wait, fleet and fleet * scale, wishes.utilization)
+    with threadpool_limits(1):
+        skims = first_skims(market)
+        for _ in range(6):  # The taxis' own traffic changes the times that they were sized for.
+            sizing = _feasible(draft, build, skims, target, "search_dispersion" in own)
+            _write(draft, market, sizing, wishes, own)
+            result = _solved(draft, build)
+            if _meets(result, target) or "friction" in own.get("hail", {}):
+                break
+            skims = skims_at(result.market, result.state.flow.sum(axis=0), result.state.time)
+    _describe(result)
+    return result
+
+
+def _feasible(
+    draft: Draft, build: Callable[[], Market], skims: Skims, target: Target, fixed: bool
+) -> Sizing:
+    """Drivers who roam less need fewer taxis, so a small fleet may change that guess."""
+    for doublings in range(4):
+        market = build()
+        sizing, dispersion = size_market(market, skims, target), market.fleets[0].search_dispersion
+        if sizing.size >= sizing.least_size:
+            return sizing
+        if fixed or doublings == 3:
+            break
+        why = "raised, since drivers who roam more would need more taxis"
+        draft.guess(f"{_TAXI}.search_dispersion", 2 * dispersion, why)
+    least = math.ceil(sizing.least_size / market.scenario.market_size)
+    raise InputError(
+        f"{'fleet' if target.fleet else 'utilization'}: carrying these trips and driving to the "
+        f"next takes at least {least:,} taxis, which is a utilization of "
+        f"{math.floor(100 * sizing.occupied / sizing.least_size) / 100:g}; ask for no fewer taxis"
+    )
+
+
+def _write(
+    draft: Draft, market: Market, sizing: Sizing, wishes: Wishes, own: Mapping[str, Any]
+) -> None:
+    scale = market.scenario.market_size
+    size = math.ceil(sizing.size / scale)
+    if wishes.fleet:
+        draft.put(f"{_TAXI}.size", wishes.fleet, "as you gave it")
+    elif wishes.utilization:
+        draft.put(f"{_TAXI}.size", size, f"for your utilization of {wishes.utilization:g}")
+    elif "size" not in own:
+        draft.guess(f"{_TAXI}.size", size, "sized to the demand")
+    if "hail" in own:
+        if "friction" not in own["hail"]:
+            draft.guess(f"{_TAXI}.hail.friction", rounded(sizing.friction / scale), "for the wait")
+        return
+    put = draft.put if wishes.wait_minutes else draft.guess
+    why = f"vehicle-hours, for a mean wait of {wishes.wait_minutes or USUAL_WAIT:g} minutes"
+    put(f"{_TAXI}.hail.friction", rounded(sizing.friction / scale), why)
+    quiet = {
+        str(market.zone_ids[zone]): rounded(friction / scale)
+        for zone, friction in sizing.lower_friction.items()
+    }
+    if quiet or "friction_by_zone" in draft.data["fleets"]["taxi"]["hail"]:
+        why = f"less in quiet zones, so that none waits over {LONGEST_WAIT:g} times the mean"
+        draft.guess(f"{_TAXI}.hail.friction_by_zone", quiet, why)
+
+
+def _solved(draft: Draft, build: Callable[[], Market]) -> Equilibrium:
+    try:
+        return solve_market(build())
+    except NotConverged as error:
+        errors = dict(error.result.conditions)
+        edge = errors.pop("unserved_zones")
+        if max(errors.values()) > DEFAULT_RESIDUAL["fast"]:
+            raise
+    margin = min(math.ceil(edge * 100) / 100, 1.0)
+    draft.guess("solver.unserved_margin", margin, "a zone is on the edge of being served")
+    return solve_market(build())
+
+
+def _meets(result: Equilibrium, target: Target) -> bool:
+    fleet = result.fleets.iloc[0]
+    stated = target.fleet or target.utilization
+    return math.isclose(
+        fleet["customer_wait_h"], target.wait, rel_tol=0.01 if stated else 0.05
+    ) and math.isclose(
+        fleet["utilization"],
+        target.utilization or fleet["utilization"],
+        rel_tol=0.005 + 1 / fleet["size"],
+    )
+
+
+def _describe(result: Equilibrium) -> None:
+    fleet, zones = result.fleets.iloc[0], result.zones[result.zones["served"]]
+    note(
+        "assumed",
+        "Prices and behaviour are typical values. The files do not reveal the fleet or the "
+        "friction: set them with --fleet or --utilization, and --wait-minutes. In equilibrium, "
+        f"{fleet['size']:,.0f} taxis give {fleet['rides_per_hour']:,.0f} rides an hour at a "
+        f"utilization of {fleet['utilization']:.0%} and a wait of "
+        f"{60 * fleet['customer_wait_h']:.1f} minutes.",
+    )
+    thin = zones["rides_per_hour"][zones["idle_taxis"] < FEW_IDLE].sum() / fleet["rides_per_hour"]
+    if thin > 0.1:
+        note(
+            "assumed",
+            f"{thin:.0%} of the rides start in zones with under {FEW_IDLE} idle taxis. Expect "
+            "simulated waits above the equilibrium's; a larger market_size shows how much of "
+            "that is chance.",
+        )
+    if fleet["rides_per_hour"] > MANY_RIDES:
+        share = rounded(MANY_RIDES / 2 / fleet["rides_per_hour"], 1)
+        note("assumed", f"This is slow to simulate; --set market_size={share:g} is quicker.")

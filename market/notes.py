@@ -1,0 +1,50 @@
+"""What a reader dropped or assumed. `init` gathers these; elsewhere they are logged."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal, NamedTuple
+
+from flagfall.market.errors import printable
+
+Kind = Literal["read", "dropped", "assumed"]
+
+
+class Note(NamedTuple):
+    kind: Kind
+    text: str
+
+
+_GATHERED: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+
+
+def note(kind: Kind, text: str) -> None:
+    gathered = _GATHERED.get()
+    if gathered is None:
+        if kind != "read":
+            logging.getLogger("flagfall").warning("note: %s", printable(text))
+    elif (kind, text) not in gathered:
+        gathered.append(Note(kind, text))
+
+
+@contextmanager
+def gathering(*, pass_on: bool = False) -> Iterator[list[Note]]:
+    """Hold back the notes made inside. After an error they are never passed on."""
+    notes: list[Note] = []
+    token = _GATHERED.set(notes)
+    try:
+        yield notes
+    finally:
+        _GATHERED.reset(token)
+    for each in notes if pass_on else ():
+        note(*each)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: list[int | str] | list[str], most: int = 8) -> str:
+    shown = ", ".join(str(name)[:40] for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
