@@ -40,7 +40,7 @@ def with_lengths(roads: Roads) -> Roads:
     length, stated = np.nan_to_num(network.length), roads.stated
     if missing.all() and network.coordinates is not None and in_degrees(network.coordinates):
         note("assumed", "The links have no lengths, so each is the straight line between its ends.")
-        length, stated = _straight(network), stated | {"length": "km"}
+        length, stated = _straight(network), stated | {"length": "km", "derived": "length"}
     elif np.isnan(network.free_time[missing]).any():
         raise InputError("no usable link times: speeds need lengths; set network.columns.length")
     else:
@@ -53,6 +53,7 @@ def find_units(roads: Roads, section: NetworkSection) -> Units:
     """The units that the user gave, and for the rest what the files say or suggest."""
     stated, network = roads.stated, roads.network
     time, length = (None if u == AUTO else u for u in (section.time_unit, section.length_unit))
+    length = "km" if "derived" in stated else length  # Those lengths are ours, not the file's.
     speed_unit = section.speed_unit or stated.get("speed")
     length_unit = Unit(length) if length else _length_unit(roads, speed_unit)
     km = network.length * units.factor(length_unit.name, KILOMETRES)

@@ -111,7 +111,7 @@ def test_customers_outside_every_area_with_no_car(flagfall_command, scenario_fil
     ("content", "words"),
     [
         (b"format = 1\nname = ", ["not valid TOML"]),
-        (b"format = 1\nname = 'Z\xfcrich'", ["line 2", "UTF-8"]),
+        (b"format = 1\nname = '\0\0'", ["line 2", "not a text file"]),
         (b"", ["format = 1"]),
     ],
 )

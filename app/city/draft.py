@@ -7,7 +7,7 @@ from typing import Any
 
 import tomli_w
 
-from flagfall.market.errors import printable
+from flagfall.market.errors import InputError, printable
 from flagfall.market.notes import Note
 
 Key = tuple[str, ...]
@@ -26,6 +26,8 @@ class Draft:
         table = self.data
         for part in parts[:-1]:
             table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{'.'.join(parts)}: {part} is a value and has no keys")
         table[parts[-1]], self.comments[parts] = value, comment
 
     def guess(self, key: str | Key, value: Any, why: str) -> None:

@@ -32,7 +32,8 @@ from flagfall.market.units import AUTO
 
 # These keys are about the user's files, and not about the tables that the scenario points to.
 _READING = {
-    "network": "file coordinates shapes columns node_columns two_way zones through_zones",
+    "network": "file coordinates shapes columns node_columns two_way zones through_zones "
+    "time_unit length_unit speed_unit",
     "demand": "file columns matrix",
 }
 

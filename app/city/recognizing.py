@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from flagfall.market.errors import InputError
-from flagfall.market.formats import geojson, tntp
+from flagfall.market.formats import geojson, gmns, tntp
 from flagfall.market.formats.cells import as_id, plain
+from flagfall.market.formats.headers import Layout, find_header, is_bare
 from flagfall.market.formats.links import LINKS, NODES
 from flagfall.market.formats.matrices import holds_trips
 from flagfall.market.formats.networks import CONFIG, POINTS
 from flagfall.market.formats.records import holds_records
 from flagfall.market.formats.sheets import Sheet, read_sheets
-from flagfall.market.formats.table import Layout, find_header, is_bare
 from flagfall.market.formats.text import read_bytes, sniff
 from flagfall.market.notes import gathering, listed, note
 
@@ -32,6 +32,10 @@ _NAME_HINTS = {
     "demand": "od demand trips? matrix",
     "network": "edges? links? net network roads? arcs? streets?",
 }
+_GMNS_EXTRAS = re.compile(
+    r"(link_|node_|lane|segment|movement|signal|use_|time_set|geometry|location|curb|poi|agent"
+    r"|settings|route|zone\.).*csv"
+)
 _DATA_SUFFIXES = ".csv .tsv .txt .dat .gz .tntp .xlsx .parquet .omx .graphml .geojson .json"
 
 
@@ -49,6 +53,9 @@ def recognize(paths: list[Path], given: Mapping[str, Any]) -> dict[str, list[Pat
             continue
         seen.add(path.resolve())
         read_bytes(path, 1)
+        if _GMNS_EXTRAS.fullmatch(path.name.lower()) and gmns.files_of(path.with_name("link.csv")):
+            note("dropped", f"{path.name}: a GMNS table that plays no part here.")
+            continue
         try:
             with gathering():
                 found = _roles(path, given)
@@ -88,7 +95,10 @@ def _check(roles: dict[str, list[Path]], unknown: list[tuple[Path, str]]) -> Non
         # Going on with made-up demand would hide that the real one was not understood.
         if not (has_roads and has_trips) and _hint(path) != "other":
             raise InputError(f"{path}: {why}")
-        note("dropped", f"{path.name}: not used, since it is no network, demand or zones.")
+        why = (
+            why if path.suffix.lower() == ".zip" else "not used: it is no network, demand or zones"
+        )
+        note("dropped", f"{path.name}: {why}.")
     if not has_roads:
         raise InputError("none of the files is a network or trip records; add one")
     if "demand" in roles and "records" in roles:
@@ -154,7 +164,8 @@ def _sheet_role(sheet: Sheet, given: Mapping[str, Any]) -> str | None:
     if hint == "other" and not (links and road_words & set(links.places)):
         return None
     trips = holds_trips(sheet, own(demand.get("columns"), "demand"))
-    if trips and (hint == "demand" or not links):
+    named = links is not None and bool({"trips", "demand"} & set(map(plain, links.names)))
+    if trips and (hint == "demand" or named or not links):
         return "demand"
     if links and (hint == "network" or road_words & set(links.places) or not trips):
         return "network"

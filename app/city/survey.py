@@ -22,6 +22,7 @@ from flagfall.market.notes import counted, listed, note
 from flagfall.market.scenario import NetworkSection, Scenario
 from flagfall.market.sources import at
 from flagfall.market.unit_sense import Units, find_units, in_hours_and_km, with_lengths
+from flagfall.market.units import AUTO
 from flagfall.market.zoning import aligned, with_zones, zoned, zones_in_use
 
 _SKIM = re.compile(r"time|dist|cost|toll|skim|length|fare", re.IGNORECASE)
@@ -66,6 +67,8 @@ def survey(files: Mapping[str, list[Path]], reading: Scenario, wishes: Wishes) -
     else:
         roads, trips = _made_up(roads, section, wishes.zones, has_zones or shapes is not None)
     roads, trips = trimming.part_with_trips(roads, trips)
+    if "network" not in files:
+        section = section.model_copy(update={"time_unit": AUTO, "length_unit": AUTO})
     return Survey(roads, find_units(roads, section), trips, shapes, observed)
 
 

@@ -14,7 +14,7 @@ from flagfall.market.notes import counted, listed, note
 
 MOST_LOST = 0.1  # Of the trips. Beyond this the network is wrong, not just ragged at its edge.
 _BY_LINK = ("free_time", "length", "capacity", "a", "b", "toll", "background")
-_ONE_WAY = "add a link, or set network.two_way=true if each link stands for both directions"
+_ONE_WAY = "add a link (if a table lists each road once for both ways, set network.two_way=true)"
 
 
 def parts_of(tail: Ints, head: Ints, nodes: int) -> Ints:
@@ -50,9 +50,9 @@ def part_with_trips(roads: Roads, trips: dict[str, Floats]) -> tuple[Roads, dict
         if np.isfinite(network.cheapest(np.ones(network.links))[zone, home]):
             zone, home = home, zone
         raise InputError(
-            f"network: no route leads from zone {ids[zone]} to zone {ids[home]}, so a vacant taxi "
-            f"cannot leave for it or return, and {lost / total.sum():.0%} of the trips would be "
-            f"lost; {_ONE_WAY}"
+            f"network: no route leads from zone {ids[zone]} to zone {ids[home]}, so a taxi could "
+            f"not return for its next customer; this affects {lost / total.sum():.0%} of the "
+            f"trips; {_ONE_WAY}"
         )
     note(
         "dropped",

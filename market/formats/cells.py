@@ -8,11 +8,13 @@ from collections.abc import Iterable
 Id = int | str
 
 BLANKS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
+TOTALS = ("total", "totals", "sum", "grandtotal")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '])\d{3}(\1\d{3})*(\.\d*)?", re.ASCII)
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WHOLE = re.compile(r"([+-]?\d{1,18})([.,]0{1,2}|[.,]0{4,})?", re.ASCII)
 _TIDY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '", "$€£¥")
+_TIDY |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # Full-width digits and signs.
 _SWAP = str.maketrans(".,", ",.")
 
 

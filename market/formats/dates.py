@@ -31,16 +31,16 @@ class Calendar:
         self._clocks: dict[str, float] = {}
 
     def doubtful(self, cells: Iterable[str]) -> str | None:
-        """A cell such as 01/02/2021, unless these cells or earlier ones have settled the order."""
+        """A date such as 01/02/2021, unless these cells or earlier ones have settled the order."""
         if self.order is not None:
             return None
         doubtful, proofs = None, dict.fromkeys(ORDERS, 0)
-        for day, cell in {cell[: _cut(cell)]: cell for cell in cells}.items():
+        for day in dict.fromkeys(cell[: _cut(cell)] for cell in cells):
             one, other = (_day(day, order) for order in ORDERS)
             if math.isnan(one) != math.isnan(other):
                 proofs[ORDERS[math.isnan(one)]] += 1
             elif not math.isnan(one) and one != other:
-                doubtful = doubtful or cell
+                doubtful = doubtful or day
         if len(set(proofs.values())) == 1:
             return doubtful
         self.order = max(proofs, key=lambda order: proofs[order])

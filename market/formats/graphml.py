@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from flagfall.market.errors import InputError
+from flagfall.market.formats.headers import Columns, Header, Layout, match_header
 from flagfall.market.formats.links import LINKS, NODES
 from flagfall.market.formats.streets import NOT_FOR_CARS
-from flagfall.market.formats.table import Columns, Header, Layout, Table, match_header
+from flagfall.market.formats.table import Table
 from flagfall.market.formats.text import read_text
 from flagfall.market.units import KILOMETRES
 
 # OSMnx's own attributes, under headers that state their units.
 _RENAMED = {"length": "length_m", "travel_time": "time_s"}
+# OpenStreetMap's toll is yes or no, and its one-way streets are already single edges.
+_NOT_AS_THEY_ARE = ("from", "to", "directed", "oneway", "maxspeed", "lanes", "toll")
 _OPEN = ("yes", "permissive", "designated", "destination")
 
 
@@ -38,6 +41,8 @@ def read_graph(path: Path, columns: Columns | None) -> tuple[Table, Table, str |
         raise InputError(f"{path}: the graph has no edges")
     nodes = [{**data, "node_id": node} for node, data in graph.nodes(data=True)]
     crs = str(graph.graph.get("crs", ""))
+    if all("lon" in node and "lat" in node for node in nodes):  # A projected graph keeps these.
+        nodes, crs = [node | {"x": node["lon"], "y": node["lat"]} for node in nodes], ""
     return (
         _table(path, "edge", edges, LINKS, columns or {}),
         _table(path, "node", nodes, NODES, {}),
@@ -61,7 +66,7 @@ def _link(data: dict[str, Any], columns: Columns) -> dict[str, Any]:
     link = {
         key if key in columns.values() else _RENAMED.get(key, key): value
         for key, value in data.items()
-        if key not in ("from", "to", "source", "target", "directed", "oneway", "maxspeed", "lanes")
+        if key not in _NOT_AS_THEY_ARE
     }
     kinds = _values(data.get("highway"))
     link["highway"] = min(kinds, key=lambda kind: (kind not in NOT_FOR_CARS, kind), default="")

@@ -11,7 +11,8 @@ from flagfall.market.arrays import Flags, Floats, Ints
 from flagfall.market.errors import InputError
 from flagfall.market.formats import streets
 from flagfall.market.formats.cells import BLANKS, Id, as_id, in_order, plain
-from flagfall.market.formats.table import Layout, Table
+from flagfall.market.formats.headers import Layout
+from flagfall.market.formats.table import Table
 from flagfall.market.limits import MOST_NODES, require_within
 from flagfall.market.network import Network
 from flagfall.market.notes import counted, listed, note
@@ -73,7 +74,7 @@ class Roads:
     speed: Floats  # For the links with no time; NaN for the default.
     usual_speed: Floats  # That default, in km/h.
     node_zones: list[Id | None]
-    stated: dict[str, str]  # Units by "time", "length", "speed" and "short_length", and "crs".
+    stated: dict[str, str]  # The units of "time", "length" and "speed", the "crs", and the like.
 
 
 def nodes_of(table: Table, *, bare: bool = False) -> Nodes:
@@ -147,7 +148,8 @@ def roads_of(table: Table, nodes: Nodes | None, two_way: bool | None) -> Roads:
 def _for_cars(table: Table, kinds: list[str], loops: Flags) -> Flags:
     reasons: list[str | None] = []
     for kind, uses, loop in zip(kinds, table.texts("uses"), loops, strict=True):
-        barred = uses and not streets.CAR_USES & set(re.split(r"[\s,;|]+", uses.lower()))
+        allowed = set(re.findall(r"[^\s,;|]+", uses.lower()))
+        barred = allowed and allowed <= streets.OTHER_USES
         other = "closed to cars" if barred else "ending where it starts" if loop else None
         reasons.append(kind if kind in streets.NOT_FOR_CARS else other)
     counts = Counter(filter(None, reasons))

@@ -10,21 +10,20 @@ import numpy as np
 from flagfall.market.arrays import Floats
 from flagfall.market.errors import InputError, suggest
 from flagfall.market.formats import omx, tntp
-from flagfall.market.formats.cells import Id, as_id, in_order, is_number, plain
-from flagfall.market.formats.sheets import Sheet, read_sheets
-from flagfall.market.formats.table import (
+from flagfall.market.formats.cells import Id, in_order, plain
+from flagfall.market.formats.headers import (
     Columns,
     Header,
     Layout,
-    Table,
     find_header,
-    is_bare,
     require_header,
-    whole_table,
 )
+from flagfall.market.formats.sheets import Sheet, read_sheets
+from flagfall.market.formats.squares import read_square, square_header
+from flagfall.market.formats.table import Table, whole_table
 from flagfall.market.formats.text import sniff
 from flagfall.market.limits import MOST_MATRIX_CELLS, MOST_ZONES
-from flagfall.market.notes import counted, listed, note
+from flagfall.market.notes import listed, note
 
 TRIPS = Layout(
     "demand.columns",
@@ -39,7 +38,6 @@ TRIPS = Layout(
     ("from", "to"),
     ("from", "to", "trips"),
 )
-_TOTALS = ("total", "totals", "sum", "grandtotal", "all")
 
 
 class Matrices(NamedTuple):
@@ -81,8 +79,8 @@ def read_matrices(
 
 def holds_trips(sheet: Sheet, columns: Columns | None = None) -> bool:
     header = find_header(sheet, TRIPS, columns)
-    if header is None:
-        return _square_header(sheet) is not None
+    if header is None or _as_square(sheet, columns):
+        return _as_square(sheet, columns) is not None
     others = {plain(name) for name in header.names}
     return "trips" in header.places or not any(
         word in name for name in others for word in ("time", "length", "speed", "capacity")
@@ -99,11 +97,16 @@ def _from_sheets(
             note("dropped", f"{sheets[0].path.name}: no trips read from sheets {listed(others)}.")
     parts = {}
     for sheet in fitting:
-        square = None if columns or find_header(sheet, TRIPS) else _square_header(sheet)
+        square = _as_square(sheet, columns)
+        if not columns and any("pickupdatetime" in plain(name) for name in sheet.body[0][1]):
+            raise InputError(
+                f"{sheet.place}: holds trip records; flagfall init makes demand of them"
+            )
         if square is None:
             part = _long(whole_table(sheet, require_header(sheet, TRIPS, columns), decimal), wanted)
         else:
-            part = _square(whole_table(sheet, square, decimal))
+            zones, trips = read_square(whole_table(sheet, square, decimal))
+            part = Matrices(zones, {"trips": trips}, "from" in square.places)
         if len(fitting) == 1 and sheet.name not in wanted:
             return part
         for name, trips in part.trips.items():
@@ -169,68 +172,9 @@ def _long(table: Table, wanted: Sequence[str]) -> Matrices:
     return Matrices(zones, trips)
 
 
-def _square_header(sheet: Sheet) -> Header | None:
-    """Roles are the columns' places as text, with "from" for the column of origins if any."""
-    below = {as_id(row[0]) for _, row in sheet.head}
-    for at, (line, row) in enumerate(sheet.head[:-1]):
-        names = _trimmed(row)
-        if len(_trimmed(sheet.head[at + 1][1])) == len(names) + 1 and names[0].strip():
-            names = ["", *names]  # R writes no corner cell.
-        corner, labels = names[0], [as_id(name) for name in names[1:]]
-        if is_number(corner) and as_id(corner) != 0:
-            break
-        if len(labels) < 2:
-            continue
-        starts = [as_id(cells[0]) for _, cells in sheet.head[at + 1 :]]
-        ordered = starts[: len(labels)] == labels[: len(starts)] and len(set(labels)) == len(labels)
-        shared = len(below & set(labels) - {""}) > min(len(labels), len(starts)) / 2
-        if is_number(corner) and not (ordered and len(starts) >= min(len(labels), 50)):
-            break
-        if ordered or shared:
-            index = {str(place): place for place in range(1, len(names))}
-            return Header(names, {"from": 0} | index, line + 1)
-    line, row = sheet.body[0]
-    width, count = len(_trimmed(row)), sum(each >= line for each, _ in sheet.rows())
-    # Three rows of three are a long table, unless the diagonal is empty.
-    long = is_bare(sheet, 3) and any(
-        as_id(cells[at]) != 0 for at, (_, cells) in enumerate(sheet.body[:3]) if at < len(cells)
-    )
-    if width != count or width < 2 or long or not all(map(is_number, _trimmed(row))):
+def _as_square(sheet: Sheet, columns: Columns | None) -> Header | None:
+    """Zones called O and D must not make a square's header pass for that of a long table."""
+    square, long = square_header(sheet), find_header(sheet, TRIPS)
+    if columns or square is None or (long and long.first_line < square.first_line):
         return None
-    names = [f"column {place}" for place in range(1, width + 1)]
-    return Header(names, {str(place): place for place in range(width)}, line)
-
-
-def _trimmed(row: list[str]) -> list[str]:
-    return row[: max(place for place, cell in enumerate(row) if cell.strip()) + 1]
-
-
-def _square(table: Table) -> Matrices:
-    roles = [role for role in table.header.places if role != "from"]
-    labelled = "from" in table
-    starts: list[Id] = table.ids("from") if labelled else list(range(1, len(roles) + 1))
-    ends = [as_id(table.name(role)) for role in roles] if labelled else starts
-    for row, zone in enumerate(starts):
-        if starts.index(zone) != row:
-            raise table.error(row, f"zone {zone} has two rows; keep one")
-        if row > MOST_ZONES:
-            break
-    if len(set(ends)) < len(ends) or "" in ends:
-        line = table.header.first_line - 1
-        raise InputError(f"{table.place}, line {line}: each column needs a zone of its own")
-    totals = {zone for zone in (starts[-1], ends[-1]) if plain(str(zone)) in _TOTALS}
-    if totals:
-        note("dropped", f"{table.path.name}: the totals at the edge of the matrix.")
-    zones = in_order({*starts, *ends} - totals)
-    trips = _blank(table.place, zones, ["trips"])["trips"]
-    place = {zone: at for at, zone in enumerate(zones)}
-    rows = [row for row, zone in enumerate(starts) if zone in place]
-    origins = [place[starts[row]] for row in rows]
-    for role, zone in zip(roles, ends, strict=True):
-        if zone in place:
-            trips[origins, place[zone]] = table.numbers(role, np.nan)[rows]
-    if blank := int(np.isnan(trips).sum()):
-        note("assumed", f"{table.path.name}: no trips in {counted(blank, 'empty cell')}.")
-    if lone := in_order((set(starts) ^ set(ends)) - totals):
-        note("assumed", f"{table.path.name}: no trips where a row or column lacks: {listed(lone)}.")
-    return Matrices(zones, {"trips": np.nan_to_num(trips)}, labelled)
+    return square

@@ -10,9 +10,10 @@ from flagfall.market import units
 from flagfall.market.errors import InputError
 from flagfall.market.formats import geojson, gmns, graphml, tntp
 from flagfall.market.formats.cells import Id, as_id, plain
+from flagfall.market.formats.headers import Layout, find_header
 from flagfall.market.formats.links import LINKS, NODES, Nodes, Roads, nodes_of, roads_of
 from flagfall.market.formats.sheets import read_sheets
-from flagfall.market.formats.table import Layout, Table, find_header, read_table
+from flagfall.market.formats.table import Table, read_table
 from flagfall.market.formats.text import sniff
 from flagfall.market.network import Network
 from flagfall.market.notes import note
@@ -42,8 +43,13 @@ def read_roads(
     files = gmns.files_of(path)
     path, config = files.get("link", path), config or files.get("config")
     node_file = folder / section.coordinates if section.coordinates else files.get("node")
+    for file, what in ((node_file, "the nodes"), (config, "the units")):
+        if file is not None:
+            note("read", f"{file.name}: {what}.")
     kind = sniff(path)
     if kind == "tntp":
+        if section.columns or section.two_way:
+            raise InputError(f"{path}: TNTP fixes its columns and directions; remove those keys")
         network, stated = tntp.read_network(path), tntp.stated_units(path)
         blank = np.full(network.links, np.nan)
         roads = Roads(network, blank, blank, [None] * network.nodes, stated)

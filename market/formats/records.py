@@ -9,8 +9,9 @@ import pandas as pd
 from flagfall.market.errors import InputError
 from flagfall.market.formats.cells import BLANKS, Id, as_id
 from flagfall.market.formats.dates import Calendar
+from flagfall.market.formats.headers import Layout, find_header, require_header
 from flagfall.market.formats.sheets import Sheet, read_sheets
-from flagfall.market.formats.table import Layout, Table, find_header, parts_of, require_header
+from flagfall.market.formats.table import Table, parts_of
 from flagfall.market.limits import MOST_RECORDS, require_within
 from flagfall.market.notes import counted, note
 from flagfall.market.units import KILOMETRES
@@ -70,10 +71,10 @@ def _calendar(sheet: Sheet, order: str | None) -> Calendar:
     calendar, doubt = Calendar(order), None
     for table in _parts(sheet, None):
         times = table.texts("pickup") + table.texts("dropoff")
-        if (cell := calendar.doubtful(times)) and doubt is None:
+        if (day := calendar.doubtful(times)) and doubt is None:
             doubt = table.error(
-                times.index(cell) % len(table),
-                f"in {cell[:40]} the day or the month may come first; "
+                next(at for at, time in enumerate(times) if time.startswith(day)) % len(table),
+                f"in {day.strip()[:40]} the day or the month may come first; "
                 "say which with --dates day-first or --dates month-first",
             )
         if calendar.order or (doubt is None and all(time[:4].isdecimal() for time in times[:9])):

@@ -86,8 +86,10 @@ def _delimiter(lines: list[str]) -> str:
         if widths:
             found[mark] = max((count, width) for width, count in widths.items())
     most = max((count for count, _ in found.values()), default=0)
-    if most < len(lines) / 3:
+    if not found or most < len(lines) / 3:
         return " " if any(len(line.split()) > 1 for line in lines[-2:]) else ","
+    if list(found) == ["\t"] and most < len(lines) and len({len(x.split()) for x in lines}) == 1:
+        return " "  # Spaces and tabs, mixed.
     steady = {mark: width for mark, (count, width) in found.items() if count >= 0.6 * most}
     # Decimal commas can cut a line into one part more than it has cells, so commas come last.
     return next(mark for mark, width in steady.items() if width + 1 >= max(steady.values()))

@@ -25,7 +25,9 @@ _PATHS = (
     "busway bus_guideway construction proposed abandoned raceway sidewalk crosswalk bikeway railway"
 )
 NOT_FOR_CARS = frozenset(_PATHS.split())
-CAR_USES = frozenset(("all", "auto", "car", "taxi", "sov", "hov2", "hov3+", "drive", "a", "c"))
+# GMNS lets a file define its own uses, so a link is closed only if it allows nothing but these.
+_USES = "none walk w ped pedestrian bike b bicycle bus transit rail tram train truck ferry"
+OTHER_USES = frozenset(_USES.split())
 
 
 def road_type(name: str) -> RoadType:

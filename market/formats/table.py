@@ -2,41 +2,25 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from flagfall.market import units
 from flagfall.market.arrays import Flags, Floats
-from flagfall.market.errors import InputError, suggest
+from flagfall.market.errors import InputError
 from flagfall.market.formats import cells
 from flagfall.market.formats.cells import Id, plain
+from flagfall.market.formats.headers import Columns, Header, Layout, find_header, require_header
 from flagfall.market.formats.sheets import Row, Sheet
 from flagfall.market.limits import MOST_ROWS
 from flagfall.market.notes import counted, listed, note
 
-Columns = Mapping[str, int | str]  # The user's own: a role's header, or its place from 1.
 _TRUTHS = dict.fromkeys(("1", "-1", "true", "t", "yes", "y"), True)
 _TRUTHS |= dict.fromkeys(("0", "false", "f", "no", "n"), False)
-
-
-class Layout(NamedTuple):
-    """A kind of table. Each role lists the plain headers that it goes by, best first."""
-
-    key: str  # The scenario key that maps its columns.
-    roles: Mapping[str, str]
-    required: tuple[str, ...]
-    bare: tuple[str, ...] = ()  # The order of its columns when it has no header.
-
-
-class Header(NamedTuple):
-    names: list[str]
-    places: dict[str, int]  # By role.
-    first_line: int  # Where the data start.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +66,9 @@ class Table:
         if "" in texts:
             raise self.error(texts.index(""), f"{self.name(role)} is empty; fill or remove the row")
         known = {text: cells.as_id(text) for text in set(texts)}
+        for text in filter(cells.is_doubtful, known):  # A spreadsheet's 1.007 may be 1007.
+            value = cells.number(text, self.decimal or ("comma" if self.semicolons else "point"))
+            known[text] = int(value) if value.is_integer() else known[text]
         return [known[text] for text in texts]
 
     def flags(self, role: str, blank: bool) -> Flags:
@@ -141,95 +128,12 @@ class Table:
         return cells.decimal_marks(map(cells.tidy, {cell for _, row in self.rows for cell in row}))
 
 
-def match_header(names: list[str], layout: Layout, columns: Columns) -> dict[str, int]:
-    """The place of each role that this row names. No column serves two roles unless told to."""
-    whole = [plain(name) for name in names]
-    stems = [units.split_unit(name)[0] for name in names]
-    index = {}
-    for role, column in columns.items():
-        if isinstance(column, int):
-            index[role] = column - 1
-        elif plain(column) in whole:
-            index[role] = whole.index(plain(column))
-    for role, aliases in layout.roles.items():
-        places = (
-            place
-            for alias in aliases.split()
-            for place in range(len(names))
-            if alias in (whole[place], stems[place]) and place not in index.values()
-        )
-        if role not in columns and (found := next(places, None)) is not None:
-            index[role] = found
-    return index
-
-
-def find_header(sheet: Sheet, layout: Layout, columns: Columns | None = None) -> Header | None:
-    """The header that names the required roles, or else the columns by their places."""
-    columns = columns or {}
-    for role in columns:
-        if role not in layout.roles:
-            raise InputError(f"{layout.key}.{role}: unknown key; {suggest(role, layout.roles)}")
-    needed = {*layout.required, *columns}
-    if not all(isinstance(columns.get(role), int) for role in needed):
-        for line, names in sheet.head:
-            index = match_header(names, layout, columns)
-            if needed <= set(index):
-                return Header(names, index, line + 1)
-        return None
-    places = [int(column) - 1 for column in columns.values()]
-    for at, (line, row) in enumerate(sheet.body):
-        if len(row) > max(places) and any(map(cells.is_number, row)):
-            names = sheet.body[at - 1][1] if at else []
-            if len(names) != len(row):
-                names = [f"column {place}" for place in range(1, len(row) + 1)]
-            return Header(names, match_header(names, layout, columns), line)
-    return None
-
-
-def is_bare(sheet: Sheet, width: int) -> bool:
-    """Whether the sheet has no header, and this many columns that end in a number."""
-    rows = [[cell for cell in row if cell.strip()] for _, row in sheet.body]
-    return len(rows[0]) == width > 0 and cells.is_number(rows[0][-1])
-
-
-def require_header(sheet: Sheet, layout: Layout, columns: Columns | None) -> Header:
-    header = find_header(sheet, layout, columns)
-    if header is None and not columns and is_bare(sheet, len(layout.bare)):
-        note(
-            "assumed",
-            f"{sheet.path.name} has no header: its columns are taken for "
-            f"{', '.join(layout.bare)}. If not, set {layout.key}.",
-        )
-        header = find_header(sheet, layout, {role: at for at, role in enumerate(layout.bare, 1)})
-    if header is None:
-        line, names = sheet.body[0]
-        found = match_header(names, layout, columns or {})
-        role = next(
-            (role for role in (*(columns or {}), *layout.required) if role not in found),
-            max(columns or layout.required, key=lambda role: found.get(role, 0)),
-        )
-        fix = f"name it, or give its place from 1, with {layout.key}.{role}"
-        raise InputError(
-            f'{sheet.place}, line {line}: no column for "{role}" among {listed(names, 20)}; '
-            + (fix if layout.key else f"call it {layout.roles[role].split()[0]}")
-        )
-    whole = [plain(name) for name in header.names]
-    for role, place in header.places.items():
-        where = f"{sheet.place}, line {max(header.first_line - 1, 1)}"
-        if place >= len(whole):
-            raise InputError(
-                f"{where}: there is no column {place + 1}; correct {layout.key}.{role}"
-            )
-        if whole.count(whole[place]) > 1 and not isinstance((columns or {}).get(role), int):
-            raise InputError(f'{where}: two columns are called "{header.names[place]}"; rename one')
-    return header
-
-
 def parts_of(sheet: Sheet, header: Header, decimal: str | None, size: int) -> Iterator[Table]:
     """The rows under the header, `size` at a time."""
-    above = sum(line < header.first_line and row != header.names for line, row in sheet.head)
+    above = [row for line, row in sheet.head if line < header.first_line and row != header.names]
     if above:
-        note("dropped", f"{sheet.path.name}: {counted(above, 'line')} above the table.")
+        first = listed([cell for cell in above[0] if cell], 3)
+        note("dropped", f"{sheet.path.name}: {counted(len(above), 'line')} above the rows: {first}")
     rows = (row for row in sheet.rows() if row[0] >= header.first_line)
     marks: set[str] = set()
     while part := list(islice(rows, size)):
@@ -242,17 +146,44 @@ def parts_of(sheet: Sheet, header: Header, decimal: str | None, size: int) -> It
 
 def whole_table(sheet: Sheet, header: Header, decimal: str | None) -> Table:
     table = next(parts_of(sheet, header, decimal, MOST_ROWS + 1), None)
+    if table and len(table) > MOST_ROWS:
+        raise InputError(f"{sheet.place}: is over the limit of {MOST_ROWS:,} rows")
+    table = table and replace(table, rows=_without_remarks(table))
     if not table:
         raise InputError(f"{sheet.place}: has a header but no rows")
-    if len(table) > MOST_ROWS:
-        raise InputError(f"{sheet.place}: is over the limit of {MOST_ROWS:,} rows")
     width = len(header.names)
     for at, (_, row) in enumerate(table.rows):
         if len(row) > width and "".join(row[width:]).strip(" ;"):
             raise table.error(
                 at, f"{len(row)} cells for {width} columns; put a cell with a comma in it in quotes"
             )
+    *others, last = (len(row) for _, row in table.rows)
+    if not sheet.name and last <= max(header.places.values()) and last < min(others, default=0):
+        raise table.error(-1, "the last row is cut short; restore the file or remove the row")
     return table
+
+
+def _without_remarks(table: Table) -> list[Row]:
+    """Leaves out comments, and the totals and footnotes under the table."""
+
+    def filled(row: Row) -> list[str]:
+        return [cell.strip() for cell in row[1] if cell.strip()]
+
+    rows, remarks = list(table.rows), []
+    while rows and len(table.header.names) > 1:
+        first, *others = filled(rows[-1])
+        if plain(first) not in cells.TOTALS and (others or cells.is_number(first)):
+            break
+        remarks.append(rows.pop())
+    remarks += [r for r in rows if r[1][0].startswith("#") and not any(map(cells.is_number, r[1]))]
+    for row in remarks[:5]:
+        note(
+            "dropped", f"{table.path.name}, line {row[0]}: a remark or total: {filled(row)[0][:40]}"
+        )
+    if len(remarks) > 5:
+        note("dropped", f"{table.path.name}: {len(remarks) - 5:,} more remarks.")
+    lines = {line for line, _ in remarks}
+    return [row for row in rows if row[0] not in lines]
 
 
 def read_table(
