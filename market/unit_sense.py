@@ -18,6 +18,8 @@ from flagfall.market.units import AUTO, HOURS, KILOMETRES, KM_PER_HOUR
 
 USUAL_SPEED = 40.0  # km/h
 DETOUR = 1.1  # A link's usual length over the straight line between its ends.
+# A unit of length on a map grid in feet or metres. A ratio of 1 could be either, and tells nothing.
+_ON_GRIDS = {"mi": 5280.0, "m": 3.281, "km": 1000.0, "ft": 0.3048}
 
 
 class Unit(NamedTuple):
@@ -114,9 +116,9 @@ def _length_unit(roads: Roads, speed: str | None) -> Unit:
                 # A road may wind, but cannot be shorter than the straight line.
                 fits = stated == name or (fits and 0.75 < KILOMETRES[stated or ""] / scale < 3)
         else:
-            name, miss = _nearest({"mi": 5280, "km": 1000}, scale / DETOUR)
+            name, miss = _nearest(_ON_GRIDS, scale)
             if miss < 1.3:
-                grid = "feet" if name == "mi" else "metres"
+                grid = "feet" if name in ("mi", "m") else "metres"
                 guess, why = name, f"{name} fits the coordinates, if those are in {grid}"
     if stated is None:
         return Unit(guess, f"not stated; {why}")

@@ -80,6 +80,12 @@ def test_no_route_crosses_a_centroid(city):
         assert result.links["flow"][2] > 200
 
 
+@pytest.mark.parametrize("text", [NODES, NODES.replace(" ;", ""), "~ Nodes\n" + NODES[11:]])
+def test_tntp_nodes_under_another_suffix(city, text):
+    market = flagfall.load(city(nodes=text, suffix="txt"))
+    assert market.network.coordinates.tolist() == [[-1.5, 0], [1, 0], [0, 1], [0, -1]]
+
+
 def test_coordinates_from_geojson(city):
     features = [
         {"properties": {"id": node}, "geometry": {"type": "Point", "coordinates": [int(node), 0]}}

@@ -71,11 +71,28 @@ def test_the_equilibrium_has_the_utilization_fleet_and_wait_asked_for(found, fil
     assert solved(found(files, fleet=321))["size"] == 321
 
 
+def test_a_small_fleet_beside_cars_has_longer_waits(found):
+    fleet = solved(found(TOWN, fleet=25))
+    assert fleet["size"] == 25
+    assert fleet["customer_wait_h"] > 4 / 60
+
+
 def test_feet_declared_as_miles_are_corrected_and_marked(found):
     feet = "from_node_id,to_node_id,directed,length,free_speed\n1,2,0,5280,30\n2,3,0,7500,30\n"
     city = found(GMNS | {"link_csv": feet, "link_tod_csv": feet})
     assert "network.length_unit" in city.guessed
     assert flagfall.load(city.scenario).network.free_time[0] == pytest.approx(1 / 30)
+
+
+@pytest.mark.parametrize(
+    ("apart", "length", "unit"), [(5280, 1, "mi"), (1000, 1, "km"), (200, 660, "ft")]
+)
+def test_map_coordinates_suggest_the_unit_of_length(found, apart, length, unit):
+    files = {
+        "nodes_csv": f"node,x,y\n1,500000,4000000\n2,{500_000 + apart},4000000\n",
+        "links_csv": f"from,to,length,speed\n1,2,{length},30\n2,1,{length},30\n",
+    }
+    assert flagfall.load(found(files).scenario).scenario.network.length_unit == unit
 
 
 def test_streets_alone_get_labelled_zones_and_demand_on_their_main_part(found):

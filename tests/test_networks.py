@@ -136,6 +136,7 @@ def test_tntp_columns_in_a_csv_and_a_row_of_units(load):
     ("changes", "keys", "message"),
     [
         ({"links_csv": "LINK,A,B,a0,a4\n0,10,20,6,1e-18\n"}, {}, "no usable link times.*a0"),
+        ({"links_csv": cities.LINKS.replace(",2,", ",0,")}, {}, "no usable link times.*always 0"),
         ({"links_csv": cities.LINKS.replace(" (min)", "")}, {}, 'add time_unit = "min"'),
         ({"links_csv": cities.LINKS.replace("(min)", "(h)")}, {}, "the files say h"),
         ({"links_csv": cities.LINKS + "10,77,2,1,900\n"}, {}, "line 10: node 77 is not in"),

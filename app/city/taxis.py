@@ -15,9 +15,10 @@ from flagfall.equilibrium.state import skims_at
 from flagfall.market.arrays import Floats
 from flagfall.market.errors import InputError, NotConverged
 from flagfall.market.model import Market, Skims
-from flagfall.market.notes import note
+from flagfall.market.notes import counted, note
 
 USUAL_WAIT = 4.0  # Minutes.
+USUAL_DISPERSION = 0.6
 FEW_IDLE = 15  # Taxis in a zone. With fewer, chance lengthens waits by over a tenth.
 MANY_RIDES = 50_000  # An hour.
 _TAXI = "fleets.taxi"
@@ -41,7 +42,9 @@ def guess_prices(draft: Draft, classes: list[str], fare: Floats | None, *, cars:
             draft.put(key, round(float(fare[index]), 3), "fitted to the records")
     draft.guess(f"{_TAXI}.cost_per_hour", 25.0, "what an hour costs a driver")
     draft.guess(f"{_TAXI}.cost_per_km", 0.2, "of vacant driving")
-    draft.guess(f"{_TAXI}.search_dispersion", 0.6, "higher means that drivers roam less")
+    draft.guess(
+        f"{_TAXI}.search_dispersion", USUAL_DISPERSION, "higher means that drivers roam less"
+    )
     draft.put(f"{_TAXI}.hail.friction", 1)
 
 
@@ -61,6 +64,17 @@ def size_taxis(
     target = Target(wait, fleet and fleet * scale, wishes.utilization)
     with threadpool_limits(1):
         skims = first_skims(market)
+        if fleet and not wishes.wait_minutes and not market.captive.any():
+            # Travellers have a choice, so a small fleet just has longer waits and fewer customers.
+            sizing = size_market(market, skims, target)
+            if sizing.size < sizing.least_size:
+                _write(
+                    draft, market, size_market(market, skims, Target(wait, None, None)), wishes, own
+                )
+                why = "vehicle-hours; with more taxis, waits would be shorter"
+                if "hail" not in own:
+                    draft.comments["fleets", "taxi", "hail", "friction"] = f"GUESS: {why}"
+                return _described(_solved(draft, build))
         for _ in range(6):  # The taxis' own traffic changes the times that they were sized for.
             sizing = _feasible(draft, build, skims, target, "search_dispersion" in own)
             _write(draft, market, sizing, wishes, own)
@@ -68,28 +82,28 @@ def size_taxis(
             if _meets(result, target) or "friction" in own.get("hail", {}):
                 break
             skims = skims_at(result.market, result.state.flow.sum(axis=0), result.state.time)
-    _describe(result)
-    return result
+    return _described(result)
 
 
 def _feasible(
     draft: Draft, build: Callable[[], Market], skims: Skims, target: Target, fixed: bool
 ) -> Sizing:
-    """Drivers who roam less need fewer taxis, so a small fleet may change that guess."""
-    for doublings in range(4):
+    """Drivers who roam less may need fewer taxis, so a small fleet can change that guess."""
+    tried: list[Sizing] = []
+    for factor in (1,) if fixed else (1, 1.5, 2, 3, 4):
+        if factor > 1:
+            why = "raised, since drivers who roam more would need more taxis"
+            draft.guess(f"{_TAXI}.search_dispersion", rounded(factor * USUAL_DISPERSION), why)
         market = build()
-        sizing, dispersion = size_market(market, skims, target), market.fleets[0].search_dispersion
-        if sizing.size >= sizing.least_size:
-            return sizing
-        if fixed or doublings == 3:
-            break
-        why = "raised, since drivers who roam more would need more taxis"
-        draft.guess(f"{_TAXI}.search_dispersion", 2 * dispersion, why)
-    least = math.ceil(sizing.least_size / market.scenario.market_size)
+        tried.append(size_market(market, skims, target))
+        if tried[-1].size >= tried[-1].least_size:
+            return tried[-1]
+    best = min(tried, key=lambda sizing: sizing.least_size)
+    least = math.ceil(best.least_size / market.scenario.market_size)
     raise InputError(
-        f"{'fleet' if target.fleet else 'utilization'}: carrying these trips and driving to the "
-        f"next takes at least {least:,} taxis, which is a utilization of "
-        f"{math.floor(100 * sizing.occupied / sizing.least_size) / 100:g}; ask for no fewer taxis"
+        f"{'fleet' if target.fleet else 'utilization'}: serving every zone at a mean wait of "
+        f"{60 * target.wait:g} minutes takes at least {least:,} taxis, for a utilization of at "
+        f"most {math.floor(100 * best.occupied / best.least_size) / 100:g}; stay within that"
     )
 
 
@@ -145,7 +159,7 @@ def _meets(result: Equilibrium, target: Target) -> bool:
     )
 
 
-def _describe(result: Equilibrium) -> None:
+def _described(result: Equilibrium) -> Equilibrium:
     fleet, zones = result.fleets.iloc[0], result.zones[result.zones["served"]]
     note(
         "assumed",
@@ -166,3 +180,6 @@ def _describe(result: Equilibrium) -> None:
     if fleet["rides_per_hour"] > MANY_RIDES:
         share = rounded(MANY_RIDES / 2 / fleet["rides_per_hour"], 1)
         note("assumed", f"This is slow to simulate; --set market_size={share:g} is quicker.")
+    if unserved := len(result.zones) - len(zones):
+        note("assumed", f"This fleet leaves {counted(unserved, 'zone')} unserved.")
+    return result

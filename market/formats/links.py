@@ -120,6 +120,8 @@ def roads_of(table: Table, nodes: Nodes | None, two_way: bool | None) -> Roads:
     usual_speed, usual_lanes, usual_capacity = np.transpose([*map(streets.road_type, kinds)])
 
     time, length, speed = (table.numbers(role, np.nan) for role in ("time", "length", "speed"))
+    if (time == 0).all():
+        raise InputError(f"{table.place}: no usable link times: {table.name('time')} is always 0")
     _require_times(table, kept & np.isnan(time), length, speed)
     capacity, a, b = _congestion(table, kept, usual_lanes, usual_capacity)
     rows, turned = _directions(table, kept, tail, head, two_way)

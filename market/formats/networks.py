@@ -10,7 +10,7 @@ from flagfall.market import units
 from flagfall.market.errors import InputError
 from flagfall.market.formats import geojson, gmns, graphml, tntp
 from flagfall.market.formats.cells import Id, as_id, plain
-from flagfall.market.formats.headers import Layout, find_header
+from flagfall.market.formats.headers import Layout, find_header, is_bare
 from flagfall.market.formats.links import LINKS, NODES, Nodes, Roads, nodes_of, roads_of
 from flagfall.market.formats.sheets import read_sheets
 from flagfall.market.formats.table import Table, read_table
@@ -86,7 +86,7 @@ def read_nodes(path: Path, section: "NetworkSection", decimal: str | None) -> No
     kind = sniff(path)
     if kind == "json" or path.suffix.lower() in (".geojson", ".json"):
         points = geojson.read_nodes(path)
-    elif kind == "tntp" or (kind == "table" and tntp.has_nodes(path) and not section.node_columns):
+    elif kind == "tntp" or (kind == "table" and _like_tntp(path) and not section.node_columns):
         points = tntp.read_nodes(path)
     else:
         sheets, columns = read_sheets(path), section.node_columns
@@ -96,6 +96,13 @@ def read_nodes(path: Path, section: "NetworkSection", decimal: str | None) -> No
     ids: list[Id] = [as_id(node) for node in points]
     everywhere = np.ones(len(ids), dtype=bool)
     return Nodes(ids, np.array(list(points.values())), [None] * len(ids), everywhere)
+
+
+def _like_tntp(path: Path) -> bool:
+    if path.suffix.lower() in (".csv", ".tsv") or not tntp.has_nodes(path):
+        return False
+    sheet = read_sheets(path)[0]
+    return not find_header(sheet, POINTS) and not is_bare(sheet, 3)
 
 
 def located(

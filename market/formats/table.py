@@ -19,7 +19,7 @@ from flagfall.market.formats.sheets import Row, Sheet
 from flagfall.market.limits import MOST_ROWS
 from flagfall.market.notes import counted, listed, note
 
-_TRUTHS = dict.fromkeys(("1", "-1", "true", "t", "yes", "y"), True)
+_TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "y"), True)
 _TRUTHS |= dict.fromkeys(("0", "false", "f", "no", "n"), False)
 
 

@@ -174,14 +174,8 @@ def role_of(path: Path) -> str | None:
 def has_nodes(path: Path) -> bool:
     """Whether a file of another name is laid out as TNTP nodes: an id, x and y."""
     lines = (line.partition("~")[0].strip() for line in read_lines(path, names_matter=False))
-    rows = [line.lower() for line in islice(filter(None, lines), 20)]
-    if not all(re.fullmatch(r"\d+(\s+[-+.\de]+){2,}\s*;?", row) for row in rows[1:]):
-        return False
-    return (
-        bool(rows)
-        and (rows[-1].endswith(";") or path.suffix.lower() not in (".csv", ".tsv"))
-        and "lat" not in rows[0].partition("lon")[0]
-    )
+    rows = list(islice(filter(None, lines), 20))[1:]
+    return bool(rows) and all(re.fullmatch(r"\d+(\s+[-+.\deE]+){2,}\s*;?", row) for row in rows)
 
 
 def read_nodes(path: Path) -> dict[str, tuple[float, float]]:
