@@ -131,6 +131,15 @@ def test_a_doubtful_table_is_refused_by_file_and_line(read, text, message):
         read(text)
 
 
+@pytest.mark.parametrize("odd", ["", "\n", ",,\n", "o,d,trips\n", '"99","99","0"\n'])
+def test_a_long_file_keeps_its_rows_and_line_numbers(read, odd):
+    rows = [f"{n // 95},{n % 95},{n}\n" for n in range(9000)]
+    text = "".join(["o,d,trips\n", *rows[:5000], odd, *rows[5000:]])
+    assert cells_of(read(text)) == {divmod(n, 95): n for n in range(1, 9000)}
+    with pytest.raises(InputError, match=f"line {9002 + bool(odd)}: trips must be a number"):
+        read(text + "98,98,many\n")
+
+
 def test_keys_settle_the_doubt(read):
     text = "von;nach;Fahrten\n1;2;1.250\n"
     columns = {"from": "Von", "to": 2, "trips": "fahrten"}

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 Id = int | str
 
@@ -22,6 +23,7 @@ def tidy(cell: str) -> str:
     return cell.translate(_TIDY).strip().removeprefix("'")
 
 
+@lru_cache(maxsize=2**14)  # A long file repeats its numbers.
 def number(cell: str, decimal: str = "point") -> float:
     """A tidied cell's value, or NaN."""
     if decimal == "comma":

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from flagfall.market.arrays import Floats
 from flagfall.market.formats.cells import number
@@ -48,6 +49,15 @@ class Calendar:
 
     def seconds(self, cells: list[str]) -> Floats:
         """Since 1970; NaN for a cell that is not a date."""
+        # The Commission's own spelling is parsed in bulk, which is several times quicker.
+        form = "%Y-%m-%d %H:%M:%S" + ".%f" * ("." in "".join(cells[:1]))
+        times = pd.to_datetime(np.array(cells, object), format=form, errors="coerce", cache=False)
+        values = times.to_numpy().astype("datetime64[s]").astype(float)
+        others = np.flatnonzero(times.isna())
+        values[others] = self._one_by_one([cells[index] for index in others])
+        return values
+
+    def _one_by_one(self, cells: list[str]) -> Floats:
         days, clocks, values = self._days, self._clocks, []
         for cell in cells:
             cut = _cut(cell)

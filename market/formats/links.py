@@ -197,7 +197,7 @@ def _congestion(
     capacity = np.where(np.isnan(capacity), by_lane, capacity)
     a, b = np.nan_to_num(a, nan=0.15), np.nan_to_num(b, nan=4.0)
     congested = kept & (a > 0)
-    table.refuse(congested & (capacity == 0), "capacity is 0; give one, or leave the cell empty")
+    table.refuse(congested & (capacity < 1e-9), "capacity is 0; give one, or leave the cell empty")
     table.refuse(
         congested & ((b < 1) | (b > 20)), f"{table.name('b')} must be a power from 1 to 20"
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from flagfall.market.errors import InputError
 from flagfall.market.formats.cells import BLANKS, Id, as_id
@@ -31,7 +32,6 @@ RECORDS = Layout(
     },
     ("pickup", "dropoff", "from", "to", "distance"),
 )
-PART = 20_000  # Rows. Only their numbers are kept, so that a month fits in memory.
 
 
 def holds_records(sheet: Sheet) -> bool:
@@ -63,7 +63,7 @@ def read_records(
 
 
 def _parts(sheet: Sheet, decimal: str | None) -> Iterator[Table]:
-    return parts_of(sheet, require_header(sheet, RECORDS, None), decimal, PART)
+    return parts_of(sheet, require_header(sheet, RECORDS, None), decimal)
 
 
 def _calendar(sheet: Sheet, order: str | None) -> Calendar:
@@ -85,25 +85,25 @@ def _calendar(sheet: Sheet, order: str | None) -> Calendar:
 
 
 def _numbers(table: Table, calendar: Calendar, zones: dict[Id, int], ragged: bool) -> pd.DataFrame:
-    def places(role: str) -> pd.Series:
+    def places(role: str) -> NDArray[np.int32]:
         texts = table.texts(role)
         known = {
             text: -1 if text.lower() in BLANKS else zones.setdefault(as_id(text), len(zones))
             for text in dict.fromkeys(texts)
         }
-        return pd.Series([known[text] for text in texts], dtype=np.int32)
+        return np.fromiter(map(known.__getitem__, texts), np.int32)
 
     pickup, dropoff = (calendar.seconds(table.texts(role)) for role in ("pickup", "dropoff"))
     # A spreadsheet leaves out a row's empty cells at the end, so only those in use must be there.
     least, most = 0 if ragged else max(table.header.places.values()) + 1, len(table.header.names)
+    whole = table.widths >= least
+    for row in np.flatnonzero(table.widths > most).tolist():
+        whole[row] = not "".join(table.rows[row][1][most:]).strip()
     rate = table.numbers_or_nan("rate")
     return pd.DataFrame(
         {
-            "line": np.array([line for line, _ in table.rows], dtype=np.int32),
-            "whole": np.array(
-                [len(row) >= least and not "".join(row[most:]).strip() for _, row in table.rows],
-                dtype=bool,
-            ),
+            "line": np.array(table.lines, dtype=np.int32),
+            "whole": whole,
             "pickup": pickup,
             "hours": (dropoff - pickup) / 3600,
             "start": places("from"),

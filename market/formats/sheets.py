@@ -4,20 +4,21 @@ import csv
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from io import BytesIO
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from flagfall.market.errors import InputError, suggest
+from flagfall.market.formats.blocks import PART, Block, Row, plain_block
 from flagfall.market.formats.optional import library
 from flagfall.market.formats.text import read_bytes, read_lines, sniff
 from flagfall.market.notes import note
 
-Row = tuple[int, list[str]]  # The line's number, and its cells.
 HEAD = 60  # The rows among which a header is looked for.
 
 
@@ -25,12 +26,15 @@ HEAD = 60  # The rows among which a header is looked for.
 class Sheet:
     path: Path
     name: str  # Of a workbook's sheet; else empty.
-    rows: Callable[[], Iterator[Row]]  # Those that are not blank.
+    parts: Callable[[], Iterator[Sequence[Row]]]  # The rows that are not blank, some at a time.
     delimiter: str = ","
 
     @property
     def place(self) -> str:
         return f'{self.path}, sheet "{self.name}"' if self.name else str(self.path)
+
+    def rows(self) -> Iterator[Row]:
+        return chain.from_iterable(self.parts())
 
     @cached_property
     def head(self) -> list[Row]:
@@ -52,10 +56,10 @@ def read_sheets(path: Path, name: str | None = None) -> list[Sheet]:
     if kind == "zip":
         sheets = _workbook(path)
     elif kind == "parquet":
-        sheets = [Sheet(path, "", partial(_parquet_rows, path))]
+        sheets = [Sheet(path, "", partial(_parquet_parts, path))]
     elif kind in ("table", "tntp"):
         delimiter = _delimiter(list(islice(filter(str.strip, read_lines(path)), HEAD)))
-        sheets = [Sheet(path, "", partial(_text_rows, path, delimiter), delimiter)]
+        sheets = [Sheet(path, "", partial(_text_parts, path, delimiter), delimiter)]
     else:
         raise InputError(f"{path}: holds {kind.upper()}, where a table is needed")
     sheets = [sheet for sheet in sheets if sheet.head]
@@ -95,20 +99,33 @@ def _delimiter(lines: list[str]) -> str:
     return next(mark for mark, width in steady.items() if width + 1 >= max(steady.values()))
 
 
-def _text_rows(path: Path, delimiter: str) -> Iterator[Row]:
+def _text_parts(path: Path, delimiter: str) -> Iterator[Sequence[Row]]:
+    lines, first = read_lines(path), 1
+    while part := list(islice(lines, PART)):
+        if delimiter == " " or any('"' in line for line in part):
+            # A quoted cell may run on into the next part.
+            rows = _text_rows(path, chain(part, lines), first, delimiter)
+            while some := list(islice(rows, PART)):
+                yield some
+            return
+        yield plain_block(part, first, delimiter) or list(_text_rows(path, part, first, delimiter))
+        first += len(part)
+
+
+def _text_rows(path: Path, lines: Iterable[str], first: int, delimiter: str) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))  # A link's shape can be long.
-    reader, line = _split(read_lines(path), delimiter), 1
+    reader, line = _split(lines, delimiter), first
     unclosed = "a quotation mark is never closed; close or remove it"
     try:
         for cells in reader:
-            if reader.line_num > line:
+            last = first + reader.line_num - 1
+            if last > line:
                 if cells and cells[-1].endswith("\n"):
                     raise InputError(f"{path}, line {line}: {unclosed}")
-                span = f"lines {line} to {reader.line_num}"
-                note("assumed", f"{path.name}: quotation marks make one row of {span}.")
+                note("assumed", f"{path.name}: quotation marks join lines {line} to {last}.")
             if cells and (cells[0].strip() or "".join(cells).strip()):
                 yield line, cells
-            line = reader.line_num + 1
+            line = last + 1
     except csv.Error:
         raise InputError(f"{path}, line {line}: {unclosed}") from None
 
@@ -137,7 +154,7 @@ def _workbook(path: Path) -> list[Sheet]:
                     for pair in zip(page.values, written.values, strict=True)
                 )
                 rows = [(line, row) for line, row in enumerate(cells, 1) if "".join(row).strip()]
-                sheets.append(Sheet(path, page.title, rows.__iter__))
+                sheets.append(Sheet(path, page.title, [rows].__iter__))
     except Exception as error:  # A damaged workbook fails in any of zipfile's and XML's ways.
         raise InputError(f"{path}: not a readable Excel workbook ({error})") from None
     return sheets
@@ -149,23 +166,32 @@ def _as_text(value: object) -> str:
     return text + "0" if isinstance(value, float) and re.search(r"\.\d{3}$", text) else text
 
 
-def _parquet_rows(path: Path) -> Iterator[Row]:
+def _parquet_parts(path: Path) -> Iterator[Sequence[Row]]:
     arrow, parquet = library("pyarrow", path), library("pyarrow.parquet", path)
-    try:
-        with parquet.ParquetFile(path) as file:
-            names = [
-                field.name
-                for field in file.schema_arrow
-                if not (arrow.types.is_nested(field.type) or "binary" in str(field.type))
-            ]
-            yield 1, names
-            line = 2
-            for batch in file.iter_batches(20_000, columns=names):
-                columns = (
-                    column.cast(arrow.string()).fill_null("").to_numpy(zero_copy_only=False)
-                    for column in batch.columns
-                )
-                yield from enumerate(map(list, zip(*columns, strict=True)), line)
-                line += batch.num_rows
-    except (arrow.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{path}: not a readable Parquet file ({error})") from None
+
+    @contextmanager
+    def reading() -> Iterator[None]:
+        try:
+            yield
+        except (arrow.ArrowException, OSError, ValueError) as error:
+            raise InputError(f"{path}: not a readable Parquet file ({error})") from None
+
+    def column(batch: Any, place: int) -> list[str]:
+        with reading():
+            texts = batch.column(place).cast(arrow.string()).fill_null("")
+            cells: list[str] = texts.to_numpy(zero_copy_only=False).tolist()
+            return cells
+
+    with reading(), parquet.ParquetFile(path) as file:
+        names = [
+            field.name
+            for field in file.schema_arrow
+            if not (arrow.types.is_nested(field.type) or "binary" in str(field.type))
+        ]
+        yield [(1, names)]
+        line = 2
+        for batch in file.iter_batches(PART, columns=names):
+            block = Block(range(line, line + len(batch)), len(names), partial(column, batch))
+            whole = len(names) > 1 and all(map(str.strip, block.column(1)))  # None is blank.
+            yield block if whole and block else [row for row in block if "".join(row[1]).strip()]
+            line += len(batch)

@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from flagfall.market import units
-from flagfall.market.arrays import Flags, Floats
+from flagfall.market.arrays import Flags, Floats, Ints
 from flagfall.market.errors import InputError
 from flagfall.market.formats import cells
+from flagfall.market.formats.blocks import Block, Row
 from flagfall.market.formats.cells import Id, plain
 from flagfall.market.formats.headers import Columns, Header, Layout, find_header, require_header
-from flagfall.market.formats.sheets import Row, Sheet
+from flagfall.market.formats.sheets import Sheet
 from flagfall.market.limits import MOST_ROWS
 from flagfall.market.notes import counted, listed, note
 
@@ -55,11 +55,23 @@ class Table:
         if wrong.any():
             raise self.error(int(wrong.argmax()), cause)
 
+    @property
+    def lines(self) -> Sequence[int]:
+        return self.rows.lines if isinstance(self.rows, Block) else [line for line, _ in self.rows]
+
+    @property
+    def widths(self) -> Ints:
+        if isinstance(self.rows, Block):
+            return np.full(len(self), self.rows.width)
+        return np.array([len(row) for _, row in self.rows])
+
     def texts(self, role: str) -> list[str]:
         if role not in self:
             return [""] * len(self)
-        index = self.header.places[role]
-        return [row[index].strip() if index < len(row) else "" for _, row in self.rows]
+        place = self.header.places[role]
+        if isinstance(self.rows, Block) and place < self.rows.width:
+            return list(map(str.strip, self.rows.column(place)))
+        return [row[place].strip() if place < len(row) else "" for _, row in self.rows]
 
     def ids(self, role: str) -> list[Id]:
         texts = self.texts(role)
@@ -85,7 +97,7 @@ class Table:
         tidied = {text: cells.tidy(text) for text in dict.fromkeys(texts)}
         decimal = self.decimal or self._decimal(role, texts, tidied)
         values = {text: cells.number(cell, decimal) for text, cell in tidied.items()}
-        return np.array([values[text] for text in texts], dtype=float)
+        return np.fromiter(map(values.__getitem__, texts), float)
 
     def numbers(self, role: str, blank: float | None = None, least: float = 0.0) -> Floats:
         """An empty cell is an error, unless `blank` says what stands for it."""
@@ -128,27 +140,37 @@ class Table:
         return cells.decimal_marks(map(cells.tidy, {cell for _, row in self.rows for cell in row}))
 
 
-def parts_of(sheet: Sheet, header: Header, decimal: str | None, size: int) -> Iterator[Table]:
-    """The rows under the header, `size` at a time."""
+def parts_of(sheet: Sheet, header: Header, decimal: str | None) -> Iterator[Table]:
+    """The rows under the header, some at a time."""
     above = [row for line, row in sheet.head if line < header.first_line and row != header.names]
     if above:
         first = listed([cell for cell in above[0] if cell], 3)
         note("dropped", f"{sheet.path.name}: {counted(len(above), 'line')} above the rows: {first}")
-    rows = (row for row in sheet.rows() if row[0] >= header.first_line)
     marks: set[str] = set()
-    while part := list(islice(rows, size)):
-        kept = [row for row in part if row[1] != header.names]
-        if len(kept) < len(part):
-            note("dropped", f"{sheet.path.name}: rows that repeat the header.")
-        semicolons = sheet.delimiter == ";"
-        yield Table(sheet.path, sheet.place, header, kept, decimal, semicolons, marks_seen=marks)
+    for part in sheet.parts():
+        all_data = isinstance(part, Block) and (
+            part.lines[0] >= header.first_line and header.names[0] not in part.column(0)
+        )
+        if not all_data:
+            below = [row for row in part if row[0] >= header.first_line]
+            part = [row for row in below if row[1] != header.names]
+            if len(part) < len(below):
+                note("dropped", f"{sheet.path.name}: rows that repeat the header.")
+        if part:
+            semicolons = sheet.delimiter == ";"
+            yield Table(
+                sheet.path, sheet.place, header, part, decimal, semicolons, marks_seen=marks
+            )
 
 
 def whole_table(sheet: Sheet, header: Header, decimal: str | None) -> Table:
-    table = next(parts_of(sheet, header, decimal, MOST_ROWS + 1), None)
-    if table and len(table) > MOST_ROWS:
-        raise InputError(f"{sheet.place}: is over the limit of {MOST_ROWS:,} rows")
-    table = table and replace(table, rows=_without_remarks(table))
+    rows: list[Row] = []
+    table = None
+    for table in parts_of(sheet, header, decimal):
+        rows += table.rows
+        if len(rows) > MOST_ROWS:
+            raise InputError(f"{sheet.place}: is over the limit of {MOST_ROWS:,} rows")
+    table = table and replace(table, rows=_without_remarks(table, rows))
     if not table:
         raise InputError(f"{sheet.place}: has a header but no rows")
     width = len(header.names)
@@ -163,13 +185,13 @@ def whole_table(sheet: Sheet, header: Header, decimal: str | None) -> Table:
     return table
 
 
-def _without_remarks(table: Table) -> list[Row]:
+def _without_remarks(table: Table, rows: list[Row]) -> list[Row]:
     """Leaves out comments, and the totals and footnotes under the table."""
 
     def filled(row: Row) -> list[str]:
         return [cell.strip() for cell in row[1] if cell.strip()]
 
-    rows, remarks = list(table.rows), []
+    remarks = []
     while rows and len(table.header.names) > 1:
         first, *others = filled(rows[-1])
         if plain(first) not in cells.TOTALS and (others or cells.is_number(first)):

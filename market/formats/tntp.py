@@ -113,7 +113,7 @@ def _link(file: _File, line: int, text: str, nodes: int) -> list[float]:
     toll = file.number(line, cells[8], "toll") if len(cells) > 8 else 0.0
     if a == 0:  # Never congested, so files put anything in the other two columns.
         capacity, b = capacity or 1.0, 1.0
-    elif capacity == 0:
+    elif capacity < 1e-9:
         raise file.error(line, "capacity is 0; give one, or set B to 0 for a fixed time")
     elif not 1 <= b <= 20:
         raise file.error(line, f"power must be from 1 to 20, not {b:g}")
