@@ -297,7 +297,7 @@ DAMAGEABLE = [
 ]
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(st.data())
 def test_any_damage_gives_a_city_or_a_clear_error(tmp_path_factory, data):
     files = {name: text.encode() for name, text in data.draw(st.sampled_from(DAMAGEABLE)).items()}

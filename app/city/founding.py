@@ -96,7 +96,7 @@ def _draft(
     for role, unit in found.units._asdict().items():
         if unit.doubt:
             note("assumed", f"The {role} unit is {unit.name} ({unit.doubt}).")
-        elif f"{role}_unit" in draft.data["network"]:
+        elif role in found.roads.stated and found.roads.stated.get("derived") != role:
             note("read", f"The {role} unit is {unit.name}.")
     if found.shapes:
         tables.add_shapes(draft, zones, found.shapes.geometries)
