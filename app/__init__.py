@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         transient,
         validate,
     )
+    from flagfall.city.api import City, init
     from flagfall.equilibrium.competition import Optimum
     from flagfall.equilibrium.plain import UserEquilibrium
     from flagfall.equilibrium.result import Equilibrium
@@ -55,6 +56,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Assumptions",
+    "City",
     "CustomerPatience",
     "DispatchRule",
     "DriverPatience",
@@ -81,6 +83,7 @@ __all__ = [
     "assign",
     "assumptions",
     "build_model",
+    "init",
     "load",
     "open_run",
     "optimize",
@@ -99,6 +102,7 @@ _HOMES = (
     "market.errors",
     "folders",
     "replaying",
+    "city.api",
     "sim.rules",
     "market.model",
     "sim.model",

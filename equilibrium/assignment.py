@@ -1,5 +1,6 @@
 """User equilibrium at fixed demand, for several kinds of vehicle on shared roads."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from flagfall.equilibrium.bush import FLOW, TIME, Labels
 from flagfall.market.arrays import Floats, Ints, kernel
 from flagfall.market.network import Network
 from flagfall.market.paths import Graph, graph_of, shortest_tree
+from flagfall.market.threads import over_zones
 
 SHIFTS_PER_GROWTH = 16
 
@@ -45,14 +47,14 @@ class Assignment:
             network.zone_nodes,
             extra,
         )
-        self._labels = Labels(*np.zeros((2, network.nodes)), *np.zeros((2, network.nodes), int))
+        self._labels = bush.new_labels(network.nodes)
         self.flow = np.zeros(extra.shape)  # [vehicle, link]
         self.cheapest = np.zeros((len(extra), network.zones, network.zones))
         self.gap = 0.0
         self.iterations = 0
         self._set_roads()
         _plant(self._graph, self._roads, self._bushes)
-        _find_cheapest(self._graph, self._roads, self._bushes, self.cheapest)
+        self._find_cheapest()
 
     @property
     def link_time(self) -> Floats:
@@ -66,7 +68,7 @@ class Assignment:
             # Loading afresh also stops rounding errors from piling up.
             _load(graph, roads, bushes, labels, demand, self.flow)
             self._set_roads()
-            _find_cheapest(graph, roads, bushes, self.cheapest)
+            self._find_cheapest()
             cost = np.where(self.flow > 0, roads[:, TIME] + bushes.extra, 0.0)
             spent = (self.flow * cost).sum(axis=1)
             excess = spent - (demand * np.where(travelled, self.cheapest, 0.0)).sum(axis=(1, 2))
@@ -80,8 +82,13 @@ class Assignment:
         """A link value summed along the routes in use, by [vehicle, origin, destination]."""
         means = np.empty_like(self.cheapest)
         by_vehicle = np.broadcast_to(value, self.flow.shape).copy()
-        _path_means(self._graph, self._roads, self._bushes, self._labels, by_vehicle, means)
+        arrays = (self._graph, self._roads, self._bushes, by_vehicle, means)
+        over_zones(self._network, partial(_path_means, *arrays))
         return means
+
+    def _find_cheapest(self) -> None:
+        arrays = (self._graph, self._roads, self._bushes, self.cheapest)
+        over_zones(self._network, partial(_find_cheapest, *arrays))
 
     def _set_roads(self) -> None:
         _set_flows(self._roads, self.flow.sum(axis=0) + self._network.background)
@@ -117,13 +124,15 @@ def _plant(graph: Graph, roads: Floats, bushes: Bushes) -> None:
 
 
 @kernel
-def _find_cheapest(graph: Graph, roads: Floats, bushes: Bushes, cheapest: Floats) -> None:
-    nodes = len(graph.through)
-    distance, via, order = np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+def _find_cheapest(
+    graph: Graph, roads: Floats, bushes: Bushes, cheapest: Floats, first: int, stop: int
+) -> None:
+    distance = np.empty(len(graph.through))
     for vehicle in range(len(bushes.extra)):
         cost = _link_costs(roads, bushes.extra[vehicle])
-        for zone, root in enumerate(bushes.zone_nodes):
-            shortest_tree(graph, cost, root, distance, via, order)
+        for zone in range(first, stop):
+            links = bushes.links[vehicle, zone, : bushes.size[vehicle, zone]]
+            bush.least_costs(graph, cost, bushes.zone_nodes[zone], links, distance)
             for other, node in enumerate(bushes.zone_nodes):
                 cheapest[vehicle, zone, other] = distance[node]
 
@@ -190,11 +199,11 @@ def _improve(
 
 @kernel
 def _path_means(
-    graph: Graph, roads: Floats, bushes: Bushes, labels: Labels, value: Floats, means: Floats
+    graph: Graph, roads: Floats, bushes: Bushes, value: Floats, means: Floats, first: int, stop: int
 ) -> None:
-    mean = np.empty(len(graph.through))
+    mean, labels = np.empty(len(graph.through)), bush.new_labels(len(graph.through))
     for vehicle in range(len(bushes.extra)):
-        for zone in range(len(bushes.zone_nodes)):
+        for zone in range(first, stop):
             links, flow = _labelled(graph, roads, bushes, vehicle, zone, labels)
             bush.path_means(graph, value[vehicle], links, flow, labels, mean)
             for other, node in enumerate(bushes.zone_nodes):

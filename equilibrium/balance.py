@@ -7,6 +7,7 @@ positive by construction, and an unserved zone is a log count of minus infinity.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from flagfall.equilibrium.state import Plan, Travel, choose, per_origin, per_pair
 from flagfall.market.arrays import Flags, Floats, ratio
@@ -141,7 +142,7 @@ class Balance:
             trial[offer, zones] = log_count
             local = self.local(trial, options)
             odds = handicap + dispersion * hourly * local.mean_search[fleet, zones]
-            arrivals = dropoffs[freed] @ np.exp(-np.logaddexp(0.0, odds))
+            arrivals = dropoffs[freed] @ expit(-odds)
             gain: Floats = np.log(arrivals + TINY**3) - local.log_appetite[offer, zones]
             return gain
 

@@ -26,6 +26,13 @@ class Labels(NamedTuple):
 
 
 @kernel
+def new_labels(nodes: int) -> Labels:
+    return Labels(
+        np.zeros(nodes), np.zeros(nodes), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    )
+
+
+@kernel
 def add_flow(roads: Floats, link: int, change: float) -> None:
     flow = max(roads[link, FLOW] + change, 0.0)
     load, b = flow / roads[link, CAPACITY], roads[link, B]
@@ -60,6 +67,32 @@ def set_labels(
             low[head], low_slot[head] = low[tail] + cost, slot
         if flow[slot] > 0.0 and high[tail] + cost > high[head]:
             high[head], high_slot[head] = high[tail] + cost, slot
+
+
+@kernel
+def least_costs(graph: Graph, cost: Floats, root: int, links: Ints, distance: Floats) -> None:
+    """The least cost to each node over all links, and not only the bush's.
+
+    This is Bellman and Ford's method. The bush spans all that can be reached, in nearly the right
+    order, so a few passes along it do the work, and far sooner than a heap does.
+    """
+    _, heads, first, leaving, through = graph
+    improved = np.zeros(len(through), np.bool_)
+    distance[:] = np.inf
+    distance[root], improved[root], waiting = 0.0, True, 1
+    while waiting:
+        for slot in range(-1, len(links)):
+            node = heads[links[slot]] if slot >= 0 else root
+            if improved[node]:
+                improved[node] = False
+                waiting -= 1
+                for index in range(first[node], first[node + 1]):
+                    head, reach = heads[leaving[index]], distance[node] + cost[leaving[index]]
+                    if reach < distance[head]:
+                        distance[head] = reach
+                        if through[head] and not improved[head]:
+                            improved[head] = True
+                            waiting += 1
 
 
 @kernel

@@ -19,6 +19,7 @@ from flagfall.market.arrays import Floats
 from flagfall.market.errors import InputError, NoEquilibrium, NotConverged
 from flagfall.market.metrics import as_json
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 
 SIZE, FLAG_FALL = 0, 1
 MOST_ROUNDS = 40
@@ -28,7 +29,7 @@ DEVIATIONS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.02, 1.1, 1.33, 2.0, 4.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimum:
+class Optimum(Shown):
     """The result of `flagfall.optimize`."""
 
     converged: bool
@@ -46,8 +47,8 @@ class Optimum:
     def rounds(self) -> int:
         return int(self.history["round"].max())
 
-    def __repr__(self) -> str:
-        return f"<Optimum of {self.market.name!r}>\n{self.fleets}"
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Optimum of {self.market.name!r}", self.fleets
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

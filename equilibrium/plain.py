@@ -1,7 +1,7 @@
 """Plain traffic assignment of one demand matrix, in the files' own units."""
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,15 @@ from flagfall.market.limits import require_room
 from flagfall.market.network import Network
 from flagfall.market.notes import gathering, listed, note
 from flagfall.market.scenario import NetworkSection
+from flagfall.market.showing import Shown
 from flagfall.market.sources import at
 from flagfall.market.unit_sense import find_units, in_hours_and_km, with_lengths
 from flagfall.market.units import AUTO, HOURS
 from flagfall.market.zoning import aligned, zoned, zones_in_use
 
 
-@dataclass(frozen=True, eq=False)
-class UserEquilibrium:
+@dataclass(frozen=True, eq=False, repr=False)
+class UserEquilibrium(Shown):
     """The result of `flagfall.assign`."""
 
     converged: bool
@@ -33,7 +34,10 @@ class UserEquilibrium:
     iterations: int
     seconds: float  # Solving alone
     links: pd.DataFrame
-    network: Network | None = field(default=None, repr=False)  # For exports; internal.
+    network: Network | None = None  # For exports; internal.
+
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"UserEquilibrium, objective {self.objective:,.6f}", self.links
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

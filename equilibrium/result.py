@@ -10,10 +10,11 @@ from flagfall.equilibrium.state import Outcome, State, per_origin
 from flagfall.market import accounts
 from flagfall.market.metrics import Activity, activity_tables, as_json, link_table, services_as_json
 from flagfall.market.model import Market
+from flagfall.market.showing import Shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibrium:
+class Equilibrium(Shown):
     """The result of `flagfall.solve`. docs/results.md describes the tables."""
 
     market: Market
@@ -38,8 +39,8 @@ class Equilibrium:
     def vehicle_hours(self) -> float:
         return self.totals["vehicle_hours"]
 
-    def __repr__(self) -> str:
-        return f"<Equilibrium of {self.market.name!r}, residual {self.residual:.1e}>\n{self.fleets}"
+    def _headline(self) -> tuple[str, pd.DataFrame]:
+        return f"Equilibrium of {self.market.name!r}, residual {self.residual:.1e}", self.fleets
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

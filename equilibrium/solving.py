@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from flagfall.equilibrium.check import unmet_promise
 from flagfall.equilibrium.fast import FastSolver
@@ -14,6 +13,7 @@ from flagfall.equilibrium.shortage import solve_from_above
 from flagfall.equilibrium.state import Outcome, skims_at
 from flagfall.market.errors import InputError, NotConverged, suggest
 from flagfall.market.model import Market
+from flagfall.market.threads import one_blas_thread
 
 # The published method converges only linearly, and the paper itself stops at 1%.
 DEFAULT_RESIDUAL = {"fast": 1e-6, "paper": 1e-4}
@@ -24,8 +24,7 @@ def solve_market(market: Market, method: str = "fast") -> Equilibrium:
         raise InputError(f'method: unknown method "{method}"; {suggest(method, DEFAULT_RESIDUAL)}')
     settings = market.scenario.solver
     tolerance = settings.residual or DEFAULT_RESIDUAL[method]
-    # The matrices are small: threads only slow them, and would make results vary by machine.
-    with threadpool_limits(1):
+    with one_blas_thread():
         outcome = (_paper if method == "paper" else _fast)(market, tolerance)
     limits = dict.fromkeys(outcome.conditions, tolerance)
     limits["unserved_zones"] = max(tolerance, settings.unserved_margin)
@@ -39,7 +38,8 @@ def solve_market(market: Market, method: str = "fast") -> Equilibrium:
 def solve_quietly(market: Market, solver: FastSolver, tolerance: float) -> Outcome | None:
     """One solve of many in a search, which passes over zones on the edge; None if it fails."""
     try:
-        outcome = solver.solve(market, tolerance, market.scenario.solver.max_iterations)
+        with one_blas_thread():
+            outcome = solver.solve(market, tolerance, market.scenario.solver.max_iterations)
     except Shortage:
         return None
     return outcome if outcome.error_in_served <= DEFAULT_RESIDUAL["fast"] else None

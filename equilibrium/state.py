@@ -1,5 +1,6 @@
 """What a solver hands back, before it is checked and tabulated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from flagfall.equilibrium.assignment import Assignment
 from flagfall.market.accounts import link_fares
 from flagfall.market.arrays import Floats, Ints, totals
-from flagfall.market.choice import Options
+from flagfall.market.choice import Options, Shares
 from flagfall.market.model import Market, Skims, Trips
 
 
@@ -103,21 +104,20 @@ def choose(options: Options, wait: Floats, place: Ints | None = None) -> Travel:
     """
     trips, transit = options.trips, options.market.scenario.transit
     place = trips.origin if place is None else place
-    wait = wait[:, place]
+    shares = options.at_waits(wait[:, place])
     riders = np.zeros(len(trips.rate))
     if transit is not None and (transit.crowding.linear or transit.crowding.quadratic):
-        riders = _settled_riders(options, wait, place)
-    taxi, car, by_transit, logsum = options.shares(wait, riders)
+        pair = place * options.market.network.zones + trips.destination
+        riders = _settled_riders(shares, trips.rate, pair)
+    taxi, car, by_transit, logsum = shares(riders)
     return Travel(taxi * trips.rate, car * trips.rate, by_transit * trips.rate, logsum)
 
 
-def _settled_riders(options: Options, wait: Floats, place: Ints) -> Floats:
+def _settled_riders(shares: Callable[[Floats], Shares], rate: Floats, pair: Ints) -> Floats:
     """Each pair's fixed point, by the secant method kept inside a bracket."""
-    trips = options.trips
-    pair = place * options.market.network.zones + trips.destination
 
     def surplus(riders: Floats) -> Floats:
-        drawn = options.shares(wait, riders).transit * trips.rate
+        drawn = shares(riders).transit * rate
         more: Floats = totals(pair, drawn, 0)[pair] - riders
         return more
 

@@ -14,10 +14,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile with Numba on first use, and keep the result on disk."""
+    """Compile with Numba on first use, and keep the result on disk. Threads can run it at once."""
     import numba  # Slow to import, and reading a scenario does not need it.
 
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def totals(index: Ints, values: Floats, size: int) -> Floats:

@@ -1,5 +1,7 @@
 """How travellers choose a mode, and how vacant drivers choose a zone and a service."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,8 @@ from flagfall.market.prospect import prospect_value
 
 def logit(cost: Floats, dispersion: Floats | float, axis: int = 0) -> tuple[Floats, Floats]:
     """Shares along `axis`, and the logsum. An infinite cost is an option that is not there."""
+    if cost.shape[axis] == 1:  # As with one fleet, which is usual enough to be worth sparing.
+        return np.isfinite(cost).astype(float), cost.squeeze(axis)
     least = cost.min(axis=axis, keepdims=True)
     weights = np.exp(dispersion * (np.where(np.isfinite(least), least, 0.0) - cost))
     total = np.maximum(weights.sum(axis=axis, keepdims=True), 1.0)  # Below 1 only with no option.
@@ -59,10 +63,17 @@ class Options:
         `wait` is the customer wait by [offer, trip], infinite where the offer is absent.
         `riders` is the transit flow an hour between each trip's two zones.
         """
+        return self.at_waits(wait)(riders)
+
+    def at_waits(self, wait: Floats) -> Callable[[Floats], Shares]:
+        """`shares` as a function of the riders alone, for trying many of them."""
         absent = np.isinf(wait)
         cost = self._taxi + self._value_of_waiting * np.where(absent, 0.0, wait)
         cost[absent] = np.inf
         within, taxi = logit(self._disutility(cost, self._taxi_time_cost), self._fleet_dispersion)
+        return partial(self._modes, within, taxi)
+
+    def _modes(self, within: Floats, taxi: Floats, riders: Floats) -> Shares:
         transit = self._disutility(self._transit + self._crowding(riders), self._transit_time_cost)
         modes, logsum = logit(np.array([taxi, self._car, transit]), self._mode_dispersion)
         if elasticity := self.market.scenario.demand.elasticity:

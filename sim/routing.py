@@ -11,6 +11,7 @@ import numpy as np
 from flagfall.market.arrays import Floats, Ints, kernel
 from flagfall.market.model import Market, Skims
 from flagfall.market.paths import Graph, graph_of, shortest_tree
+from flagfall.market.threads import over_zones
 
 # The cost of a closed link. It is finite so that a vehicle with no other way on is let through.
 CLOSED = 1e9
@@ -25,6 +26,8 @@ class Routes:
         self.graph, self._backward = graph_of(network), graph_of(network, backward=True)
         # By [vehicle, destination zone, place in `graph.links`].
         self.shares = np.zeros((len(market.vehicles), network.zones, network.links), np.float32)
+        self._first = True
+        self._reviewed: tuple[Market, bytes, Skims] | None = None
 
     def review(self, link_time: Floats, habit: Floats | None = None) -> Skims:
         """Adjust the shares to these link times. Returns what each best route now costs.
@@ -32,6 +35,10 @@ class Routes:
         With `habit`, flows by [vehicle, link], the shares start anew in step with those flows.
         """
         market, network = self.market, self.market.network
+        if self._reviewed and self._reviewed[:2] == (market, link_time.tobytes()):
+            return self._reviewed[2]
+        afresh = habit is None and self._first
+        self._first = False
         # The hours that a link's time would rise by, if its flow doubled at the present slope.
         strain = network.b * (link_time - network.free_time)
         cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
@@ -39,21 +46,29 @@ class Routes:
         costs[np.isinf(costs) & self._allowed] = CLOSED
         if habit is not None:
             self.shares[:] = habit[:, None, self.graph.links]
-        for vehicle, link_cost in enumerate(costs):
-            _review(
-                self.graph,
-                self._backward,
-                network.zone_nodes,
-                link_cost,
-                link_time,
-                strain * market.vehicles.per_hour[vehicle],
-                self.shares[vehicle],
-                cost[vehicle],
-                time[vehicle],
-                habit is not None,
-            )
+
+        def review_zones(first: int, stop: int) -> None:
+            for vehicle, link_cost in enumerate(costs):
+                _review(
+                    self.graph,
+                    self._backward,
+                    network.zone_nodes,
+                    np.arange(first, stop),
+                    link_cost,
+                    link_time,
+                    strain * market.vehicles.per_hour[vehicle],
+                    self.shares[vehicle],
+                    cost[vehicle],
+                    time[vehicle],
+                    habit is not None,
+                )
+
+        over_zones(network, review_zones)
         cost[cost >= CLOSED] = np.inf
-        return market.skims(cost, time)
+        skims = market.skims(cost, time)
+        # Everyone starts on a best route, and has no cause to leave it while no time changes.
+        self._reviewed = (market, link_time.tobytes(), skims) if afresh else None
+        return skims
 
 
 @kernel
@@ -61,6 +76,7 @@ def _review(
     graph: Graph,
     backward: Graph,
     zone_nodes: Ints,
+    zones: Ints,
     link_cost: Floats,
     link_time: Floats,
     link_strain: Floats,
@@ -74,7 +90,8 @@ def _review(
     cost, time, strain = np.empty(nodes), np.empty(nodes), np.empty(nodes)
     best, order = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     rank = np.empty(nodes, np.int64)
-    for zone, goal in enumerate(zone_nodes):
+    for zone in zones:
+        goal = zone_nodes[zone]
         reached = shortest_tree(backward, link_cost, goal, cost, best, order)
         rank[:], time[:] = nodes, 0.0
         rank[goal], strain[goal] = 0, 0.0

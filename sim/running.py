@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from operator import attrgetter
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from flagfall.market import accounts
 from flagfall.market.arrays import Floats
 from flagfall.market.metrics import Activity
 from flagfall.market.model import Market
+from flagfall.market.threads import one_blas_thread
 from flagfall.market.timeline import TICKS_PER_HOUR, tick_of
 from flagfall.sim.given import Given
 from flagfall.sim.model import TaxiModel
@@ -40,7 +40,7 @@ def run_once(
 ) -> Record:
     ticks = max(tick_of(hours), 1)
     interval = _interval(ticks)
-    with _no_collecting(), threadpool_limits(1):
+    with _no_collecting(), one_blas_thread():
         tracer = Tracer(watch) if watch else None
         model = TaxiModel(market, stream(seed, replication), rules, given, tracer=tracer)
         try:

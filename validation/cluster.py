@@ -8,16 +8,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from flagfall.market.errors import FlagfallError, InputError
+from flagfall.market.formats.optional import library
 from flagfall.market.versions import versions
 from flagfall.validation.executors import DaskClient, Place
 
-try:
-    import distributed
-except ImportError:
-    raise InputError(
-        'scheduler: needs Dask; in flagfall\'s folder, run pip install ".[dask]"'
-    ) from None
-
+distributed = library("distributed", "scheduler")
 CONNECT_SECONDS = 10
 
 
@@ -35,7 +30,7 @@ def on_dask(scheduler: str | DaskClient) -> Iterator[Place]:
             raise FlagfallError(
                 "one job took down several workers in turn; give each worker more memory"
             ) from None
-        except (CancelledError, distributed.comm.core.CommClosedError):
+        except (CancelledError, distributed.comm.CommClosedError):
             raise FlagfallError("the connection to the scheduler was lost") from None
         except ImportError as error:
             raise FlagfallError(f"a worker lacks {error.name}; install flagfall on each") from None
@@ -43,7 +38,7 @@ def on_dask(scheduler: str | DaskClient) -> Iterator[Place]:
 
 def _connect(address: str) -> Any:
     try:
-        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"scheduler: cannot connect to {address}: {error}; start one with `dask scheduler`, "

@@ -115,7 +115,7 @@ def validate_market(
     record: bool = False,
 ) -> Validation:
     require_steady(market)
-    require_simulable(market)
+    require_simulable(market, settings.hours)
     equilibrium = solve_market(market)  # First, as it is quick and may refuse.
     records = replicate(market, settings, workers, rules, record)
     return compare(equilibrium, settings, records, tolerance)

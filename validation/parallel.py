@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol, Self, TypeVar
 
 import loky
 
+from flagfall.market.threads import with_threads
 from flagfall.validation.executors import Scheduler, executor_for
 from flagfall.validation.settings import require_whole
 
@@ -34,7 +36,7 @@ Result = TypeVar("Result", bound=Saveable)
 class Workers:
     """Where jobs run, and who hears of them. None of it changes a result."""
 
-    count: int | None = 1  # Local processes; None for one on each core.
+    count: int | None = 1  # Local cores; None for all.
     scheduler: Scheduler = None
     progress: Progress | None = None
     checkpoints: Checkpoints | None = None
@@ -66,8 +68,13 @@ class Workers:
     def _as_they_finish(
         self, job: Callable[..., Result], arguments: Arguments, left: list[int]
     ) -> Iterator[tuple[int, Result]]:
-        count = min(self.count or loky.cpu_count(), len(left))
-        if not left or (count == 1 and self.scheduler is None):
+        if not left:
+            return
+        cores = self.count or loky.cpu_count()
+        count = min(cores, len(left))
+        # Cores that no process needs go to the jobs' threads. A cluster's are not ours to use.
+        job = partial(with_threads, cores // count if self.scheduler is None else 1, job)
+        if count == 1 and self.scheduler is None:
             yield from ((number, job(*arguments(number))) for number in left)
             return
         waiting = left[::-1]

@@ -124,7 +124,7 @@ def run_jobs(jobs: list[tuple[Any, ...]], workers: Workers) -> list[Record]:
 
 def jobs_for(market: Market, settings: Settings, rules: Rules | None) -> list[tuple[Any, ...]]:
     """The arguments of `run_once` for each replication."""
-    require_simulable(market)
+    require_simulable(market, settings.hours)
     given = given_for(market)
     return [
         (market, settings.hours, settings.seed, each, rules, given)

@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from flagfall.market.arrays import Floats
+from flagfall.market.geometry import flattened
 from flagfall.market.network import Network
 
 PIVOTS = 60
 MOST_RELAXED = 500  # Nodes. Relaxing a layout takes time with their square.
-WIDEST_IN_DEGREES = 10  # Anything wider is taken for a local system that happens to fit.
 
 
 class Drawing(NamedTuple):
@@ -36,20 +36,12 @@ def drawing_of(network: Network) -> Drawing:
     given = network.coordinates
     if given is not None and not (np.isfinite(given).all() and np.ptp(given, axis=0).any()):
         given = None
-    nodes = _layout(network) if given is None else _projected(given)
+    nodes = _layout(network) if given is None else flattened(given)
     nodes = (nodes - nodes.min(axis=0)) / (np.ptp(nodes, axis=0).max() or 1.0)
     zones = nodes[network.zone_nodes]
     gaps = np.minimum(KDTree(zones).query(zones, 2)[0][:, 1], 0.25)
     typical = np.median(gaps) or 0.02
     return Drawing(nodes, zones, 0.3 * np.clip(gaps, 0.4 * typical, 1.3 * typical), given is None)
-
-
-def _projected(points: Floats) -> Floats:
-    """Longitude and latitude become equirectangular about their middle; all else stays."""
-    in_degrees = (np.abs(points).max(axis=0) <= (180, 90)).all()
-    if not in_degrees or np.ptp(points, axis=0).max() > WIDEST_IN_DEGREES:
-        return points
-    return np.column_stack([points[:, 0] * np.cos(np.radians(points[:, 1].mean())), points[:, 1]])
 
 
 def _layout(network: Network) -> Floats:

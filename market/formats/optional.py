@@ -1,11 +1,17 @@
-"""Libraries that only some formats need."""
+"""Libraries that only some formats, or a cluster, need."""
 
 from importlib import import_module
 from typing import Any
 
 from flagfall.market.errors import InputError
 
-_EXTRAS = {"h5py": "omx", "openpyxl": "excel", "pyarrow": "parquet", "shapely": "geo"}
+_EXTRAS = {
+    "h5py": "omx",
+    "openpyxl": "excel",
+    "pyarrow": "parquet",
+    "shapely": "geo",
+    "distributed": "dask",
+}
 
 
 def library(module: str, needed_for: object) -> Any:
