@@ -20,7 +20,7 @@ Hours = Annotated[float, Option(help="Hours to simulate, warm-up included.")]
 WarmUp = Annotated[float | None, Option(help="Hours to drop. Default: detected by MSER-5.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Replications = Annotated[int, Option(help="Independent runs.")]
-Workers = Annotated[int | None, Option(help="Processes to use. Default: one for each core.")]
+Workers = Annotated[int | None, Option(help="Cores to use. Default: all.")]
 Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Run on this Dask scheduler, and not on local processes."),

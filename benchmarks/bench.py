@@ -6,7 +6,6 @@ import statistics
 import subprocess
 import sys
 import time
-import venv
 from pathlib import Path
 
 from workload import Found
@@ -32,7 +31,7 @@ class Bench:
         stamp = self._peers / wanted.name
         if not stamp.exists() or stamp.read_text() != wanted.read_text():
             print(f"Installing the peers into {self._peers}", file=sys.stderr)
-            venv.create(self._peers, with_pip=True)
+            self._run(sys.executable, "-m", "venv", self._peers)
             self._run(python, "-m", "pip", "install", "--quiet", "-r", wanted)
             stamp.write_text(wanted.read_text())
         return self._measure(python, HERE / "peers.py", *words)

@@ -24,7 +24,11 @@ class Row(NamedTuple):
 
 class Data(NamedTuple):
     tntp: Path
-    chicago: Path
+    scenarios: Path
+
+    @property
+    def chicago(self) -> Path:
+        return self.scenarios / "chicago.toml"
 
 
 class Published(NamedTuple):

@@ -63,19 +63,18 @@ def taxis() -> Found:
 
 def bare_events() -> Found:
     """SimPy with 20,000 processes that do nothing but wait."""
-    env, chance, fired = simpy.Environment(), random.Random(1), 0
+    env, chance, until = simpy.Environment(), random.Random(1), 30
 
-    def wait() -> Iterator[simpy.Event]:
-        nonlocal fired
+    def wait(delay: float) -> Iterator[simpy.Event]:
         while True:
-            yield env.timeout(chance.expovariate(1.0))
-            fired += 1
+            yield env.timeout(delay)
 
-    for _ in range(20_000):
-        env.process(wait())
+    delays = [chance.uniform(0.5, 1.5) for _ in range(20_000)]
+    for delay in delays:
+        env.process(wait(delay))
     with stopwatch() as found:
-        env.run(until=50)
-    return found | {"events": fired}
+        env.run(until)
+    return found | {"events": sum(until // delay for delay in delays)}
 
 
 @cache

@@ -1,6 +1,7 @@
 """The peers' side. It runs in their environment, which has no flagfall."""
 
-import networkx as nx
+import os
+
 import numpy as np
 import pandas as pd
 import workload
@@ -9,6 +10,7 @@ from workload import Found, stopwatch
 
 def aequilibrae(arrays: str) -> Found:
     """Bi-conjugate Frank-Wolfe to a gap of 1e-6, timed over `execute()` alone."""
+    os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     from aequilibrae.matrix import AequilibraeMatrix
     from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
@@ -45,24 +47,29 @@ def aequilibrae(arrays: str) -> Found:
 
 
 def ridepy() -> Found:
-    """Its Cython vehicles and dispatcher, with one seat."""
+    """Its Cython vehicles and dispatcher, with one seat.
+
+    Its Manhattan plane gives the grid's distances, twice as fast as its graph does.
+    """
     from ridepy.data_structures_cython import TransportationRequest
     from ridepy.fleet_state import SlowSimpleFleetState
     from ridepy.util.dispatchers_cython import BruteForceTotalTravelTimeMinimizingDispatcher
-    from ridepy.util.spaces_cython import Graph
+    from ridepy.util.spaces_cython import Manhattan2D
     from ridepy.vehicle_state_cython import VehicleState
 
-    grid = nx.Graph(workload.streets())
-    nx.set_edge_attributes(grid, workload.LINK_KM, "distance")
-    space = Graph.from_nx(grid, velocity=workload.KM_PER_HOUR / 3600)
+    spots = [divmod(float(node), workload.SIDE) for node in range(workload.SIDE**2)]
+    space = Manhattan2D(velocity=workload.KM_PER_HOUR / 3600 / workload.LINK_KM)
     fleet = SlowSimpleFleetState(
-        initial_locations={taxi: taxi % len(grid) for taxi in range(workload.TAXIS)},
+        initial_locations={taxi: spots[taxi % len(spots)] for taxi in range(workload.TAXIS)},
         vehicle_state_class=VehicleState,
         space=space,
         dispatcher=BruteForceTotalTravelTimeMinimizingDispatcher(space.loc_type),
         seat_capacities=1,
     )
-    asked = [TransportationRequest(n, *each) for n, each in enumerate(workload.requests())]
+    asked = [
+        TransportationRequest(number, when, spots[origin], spots[destination])
+        for number, (when, origin, destination) in enumerate(workload.requests())
+    ]
     with stopwatch() as found:
         events = list(fleet.simulate(asked))
     began, ended = (

@@ -8,8 +8,11 @@ from pathlib import Path
 
 from bench import HERE, Bench, Failed
 from comparisons import Data, assign, commands, scaling, simulate, solve, taxis
+from playback import replay
 
-PARTS = {part.__name__: part for part in (assign, solve, taxis, simulate, scaling, commands)}
+PARTS = {
+    part.__name__: part for part in (assign, solve, taxis, simulate, scaling, commands, replay)
+}
 
 
 def main() -> int:
@@ -17,16 +20,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     option = parser.add_argument
     option("--tntp", type=Path, required=True, help="holds SiouxFalls, Anaheim, Chicago-Sketch")
-    option("--chicago", type=Path, required=True, help="a scenario on Chicago-Sketch")
+    option("--scenarios", type=Path, required=True, help="holds chicago.toml and anaheim.toml")
     option(
         "--peers", type=Path, default=HERE / ".peers", help="the peers' environment, or its place"
     )
     option("--only", nargs="+", choices=PARTS, default=list(PARTS), help="parts to run")
     asked = parser.parse_args()
-    for path in (asked.tntp, asked.chicago):
+    for path in (asked.tntp, asked.scenarios):
         if not path.exists():
             parser.error(f"{path}: no such file or folder")
-    data, status = Data(asked.tntp.absolute(), asked.chicago.absolute()), 0
+    data, status = Data(asked.tntp.absolute(), asked.scenarios.absolute()), 0
 
     print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}\n")
     print("| Work | flagfall | Against | Result | Target | |\n|---|---|---|---|---|---|")

@@ -54,3 +54,15 @@ def test_every_scenario_key_is_documented():
     assert {
         key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", PAGES["scenario.md"])
     } == set()
+
+
+def test_every_link_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page, re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    for name, page in PAGES.items():
+        folder = ROOT if name == "README.md" else ROOT / "docs"
+        for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)"#]*)#?([^)"]*)', page):
+            assert (folder / target).exists(), (name, target)
+            assert not anchor or anchor in anchors(PAGES[Path(target).name or name]), (name, anchor)

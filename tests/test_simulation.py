@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import mesa
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from markets import build, random_markets, shuttle, town
 
 import flagfall
+from flagfall.market.threads import with_threads
 from flagfall.sim.agents import State
 from flagfall.sim.beliefs import FIRST_SEARCH, FIRST_WAIT, Beliefs
 from flagfall.sim.model import TaxiModel, taxi_counts
@@ -93,3 +95,20 @@ def test_a_script_needs_no_main_guard_and_simulating_never_loads_the_solver(tmp_
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["True", "False"]
+
+
+def test_threads_change_no_result(monkeypatch):
+    def tables(threads):
+        market = flagfall.load("grid", {"market_size": 0.05})
+        solved = with_threads(threads, flagfall.solve, market)
+        return solved.links, flagfall.simulate(market, 0.3, workers=threads).links
+
+    alone, split = tables(1), []
+    monkeypatch.setattr("flagfall.market.threads.LEAST_WORK", 1)
+    monkeypatch.setattr(
+        "flagfall.market.threads.ThreadPoolExecutor",
+        lambda count: split.append(count) or ThreadPoolExecutor(count),
+    )
+    for found, expected in zip(tables(3), alone, strict=True):
+        assert found.equals(expected)
+    assert set(split) == {3}

@@ -253,7 +253,9 @@ def test_a_period_is_found_when_phases_differ_and_not_in_noise_or_drift():
     assert np.isnan(period(300 + rng.normal(0, 9, swing.shape).cumsum(axis=0), 0.05))
 
 
-@pytest.mark.parametrize("story", ["rush-hour", "bridge-closure", "herding"])
+@pytest.mark.parametrize(
+    "story", [pytest.param("rush-hour", marks=pytest.mark.figures), "bridge-closure", "herding"]
+)
 def test_the_stories_run_from_the_command_line(flagfall_command, story):
     words = ("transient", story, "--set", "market_size=0.1", "--hours", 3.5, "--replications", 2)
     shown = flagfall_command(*words, "--workers", 1, "--out", "run")

@@ -3,6 +3,9 @@
 const SHADES = 16; // Of congestion. The links of one shade are stroked together.
 const WIDEST_GAP = 0.5;
 
+// A zone's shade is a ring around its taxis, which would be lost against it.
+const rimOf = (radius, shade) => (shade === "none" ? 0 : clamp(0.3 * radius, 3, 10));
+
 class TaxiMap {
   constructor(canvas, run, camera) {
     Object.assign(this, { canvas, run, camera, ground: document.createElement("canvas") });
@@ -12,6 +15,7 @@ class TaxiMap {
     const lengths = Float32Array.from(run.tail, (tail, link) =>
       Math.hypot(nodes[2 * tail] - nodes[2 * head[link]], nodes[2 * tail + 1] - nodes[2 * head[link] + 1]));
     this.typicalLink = lengths.sort()[lengths.length >> 1] || 0.1;
+    this.typicalRadius = run.radius.slice().sort()[run.radius.length >> 1];
     const worst = run.slowdown.slice().sort()[Math.floor(0.98 * run.slowdown.length)] ?? 0;
     this.slowest = clamp(Math.ceil(worst / 25) / 2, 0.5, 2); // Extra time over free flow.
   }
@@ -37,14 +41,14 @@ class TaxiMap {
     const key = [frame, state.fleet, state.shade, camera.x, camera.y, camera.scale, camera.width, camera.height].join();
     if (key !== this.groundKey) {
       const ground = freshPen(this.ground, camera.width, camera.height);
-      this.drawZones(ground, frame, state);
       this.drawLinks(ground, frame, run.phaseAt(state.hour).closed);
+      this.drawZones(ground, frame, state);
       this.groundKey = key;
     }
     const pen = freshPen(this.canvas, camera.width, camera.height);
     pen.drawImage(this.ground, 0, 0, camera.width, camera.height);
     this.drawTaxis(pen);
-    this.drawQueues(pen, frame, state.fleet);
+    this.drawQueues(pen, frame, state);
     if (state.zone !== null) this.ring(pen, ...this.disc(state.zone));
     if (state.taxi !== null && this.seen[state.taxi] !== OFF) {
       this.drawTrail(pen, state.taxi, state.hour);
@@ -81,25 +85,18 @@ class TaxiMap {
 
   drawZones(pen, frame, { fleet, shade, hour }) {
     const { run } = this;
-    [pen.strokeStyle, pen.lineWidth] = ["#c3c9cf", 1];
-    const disc = (x, y, radius, fill) => {
-      pen.fillStyle = fill;
-      pen.beginPath();
-      pen.arc(x, y, radius, 0, 2 * Math.PI);
-      pen.fill();
-      pen.stroke();
-    };
+    pen.fillStyle = "#8c96a01c";
     run.zones.forEach((_, zone) => {
       const [x, y, radius] = this.disc(zone);
-      // The shade is a ring around the zone's taxis, which would be lost against it.
-      const rim = shade === "none" ? 0 : clamp(0.3 * radius, 3, 12);
+      const rim = rimOf(radius, shade);
+      this.ring(pen, x, y, radius + rim, "#c3c9cf", 1);
+      pen.fill();
       if (rim) {
         const { wait } = run.simulated(frame, fleet, zone);
         const gap = wait / run.predicted(run.phaseAt(hour), fleet, zone).wait - 1;
         const share = shade === "wait" ? wait / this.most.wait : 0.5 + gap / WIDEST_GAP / 2;
-        disc(x, y, radius + rim, Number.isNaN(share) ? "white" : blend(run.colours[shade], share));
+        this.ring(pen, x, y, radius + rim / 2, Number.isNaN(share) ? "white" : blend(run.colours[shade], share), rim);
       }
-      disc(x, y, radius, "#f3f4f6");
     });
   }
 
@@ -128,13 +125,14 @@ class TaxiMap {
 
   drawTaxis(pen) {
     const { camera, x, y, seen } = this;
-    const size = clamp((0.33 * camera.scale) / Math.sqrt(this.drawn + 1), 1.8, 6.5), half = size / 2;
+    const room = Math.min(0.33 / Math.sqrt(this.drawn + 1), 0.7 * this.typicalRadius);
+    const size = clamp(room * camera.scale, 1.8, 6.5), half = size / 2;
     for (const kind of [CRUISING, QUEUED, OCCUPIED, VACANT]) {
       pen.fillStyle = this.run.colours.seen[kind];
       for (let taxi = 0; taxi < seen.length; taxi++) {
         if (seen[taxi] !== kind) continue;
         if (x[taxi] < -size || x[taxi] > camera.width + size || y[taxi] < -size || y[taxi] > camera.height + size) continue;
-        if (size < 3.5) { // At this size a square looks the same, and is far quicker.
+        if (size < 4) { // At this size a square looks the same, and is far quicker.
           pen.fillRect(x[taxi] - half, y[taxi] - half, size, size);
         } else {
           pen.beginPath();
@@ -146,13 +144,14 @@ class TaxiMap {
   }
 
   // Two bars beside each zone, and its name and counts where there is room.
-  drawQueues(pen, frame, fleet) {
+  drawQueues(pen, frame, { fleet, shade }) {
     const { run, camera } = this;
-    const typical = (this.typicalRadius ??= run.radius.slice().sort()[run.radius.length >> 1]) * camera.scale;
+    const typical = this.typicalRadius * camera.scale;
     const tallest = clamp(1.3 * typical, 8, 48), wide = clamp(typical / 4.5, 2, 8);
     [pen.strokeStyle, pen.lineWidth] = [INK, wide > 3 ? 1 : 0.6];
     run.zones.forEach((name, zone) => {
-      const [x, y, radius] = this.disc(zone), left = x + 0.8 * radius + 2, base = y - 0.45 * radius;
+      const [x, y, inner] = this.disc(zone), radius = inner + rimOf(inner, shade);
+      const left = x + 0.9 * radius + 2, base = y - 0.45 * radius;
       if (Math.abs(x - camera.width / 2) > camera.width || Math.abs(y - camera.height / 2) > camera.height) return;
       const [idle, waiting] = [run.idle(frame, fleet, zone), run.count(frame, WAITING, fleet, zone)];
       [[idle / this.most.idle, "white"], [waiting / this.most.waiting, INK]].forEach(([share, fill], bar) => {
@@ -162,7 +161,7 @@ class TaxiMap {
         pen.fillRect(...box);
         pen.strokeRect(...box);
       });
-      const room = Math.min(typical, radius), fits = Math.max(Math.floor(room / 4), 3);
+      const room = Math.min(typical, inner), fits = Math.max(Math.floor(room / 4), 3);
       if (room > 14) label(pen, name.length > fits ? `${name.slice(0, fits - 1)}\u2026` : name, x - 0.75 * radius, y - 0.75 * radius, "right");
       if (room > 34) label(pen, `${idle} idle, ${waiting} waiting`, x, y + radius + 12, "center");
     });
@@ -181,10 +180,10 @@ class TaxiMap {
     pen.stroke();
   }
 
-  ring(pen, x, y, radius) {
+  ring(pen, x, y, radius, colour = INK, width = 2) {
     pen.beginPath();
     pen.arc(x, y, radius, 0, 2 * Math.PI);
-    [pen.strokeStyle, pen.lineWidth] = [INK, 2];
+    [pen.strokeStyle, pen.lineWidth] = [colour, width];
     pen.stroke();
   }
 
