@@ -2,7 +2,7 @@
 
 from flagfall.market.errors import InputError
 
-MOST_ZONES = 3000
+MOST_ZONES = 5000
 MOST_NODES = 1_000_000
 MOST_LINKS = 10_000_000
 MOST_ROWS = 10_000_000  # Of a table that is read whole; trip records are read in parts.

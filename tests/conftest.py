@@ -9,6 +9,9 @@ from typer.testing import CliRunner
 
 from flagfall.cli import app
 
+if "PYTEST_XDIST_WORKER" in os.environ:  # Every core has tests of its own.
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+
 settings.register_profile(
     "seeded",
     derandomize=True,

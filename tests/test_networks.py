@@ -224,8 +224,8 @@ def test_assign_takes_gmns_and_gives_minutes(tmp_path):
 
 
 def test_limits_are_refused_before_any_large_array(load, scenario_file):
-    ring = "from,to,time_h\n" + "".join(f"{n},{(n + 1) % 3001},0.1\n" for n in range(3001))
-    with pytest.raises(InputError, match="3,001 zones is over the limit of 3,000"):
+    ring = "from,to,time_h\n" + "".join(f"{n},{(n + 1) % 5001},0.1\n" for n in range(5001))
+    with pytest.raises(InputError, match="5,001 zones is over the limit of 5,000"):
         load({"links_csv": ring}, {"file": "links.csv"}, {"per_zone": 1.0})
     classes = {str(n): travellers(share=1 / 16) for n in range(16)}
     keys = {"file": "links.csv", "zones": list(range(3000))}

@@ -91,7 +91,8 @@ class Workers:
                     for future in sorted(done, key=_failed):
                         yield running.pop(future), future.result()
             finally:
-                for future in running:
+                # Our own pool is killed with its jobs, and trips over any that were cancelled.
+                for future in running if self.scheduler is not None else ():
                     future.cancel()
 
 

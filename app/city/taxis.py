@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from flagfall.city.draft import Draft, rounded
 from flagfall.city.sizing import LONGEST_WAIT, Sizing, Target, first_skims, size_market
 from flagfall.city.wishes import Wishes
@@ -16,6 +14,7 @@ from flagfall.market.arrays import Floats
 from flagfall.market.errors import InputError, NotConverged
 from flagfall.market.model import Market, Skims
 from flagfall.market.notes import counted, note
+from flagfall.market.threads import one_blas_thread
 
 USUAL_WAIT = 4.0  # Minutes.
 USUAL_DISPERSION = 0.6
@@ -62,7 +61,7 @@ def size_taxis(
     fleet = own.get("size", wishes.fleet)
     wait = (wishes.wait_minutes or USUAL_WAIT) / 60
     target = Target(wait, fleet and fleet * scale, wishes.utilization)
-    with threadpool_limits(1):
+    with one_blas_thread():
         skims = first_skims(market)
         if fleet and not wishes.wait_minutes and not market.captive.any():
             # Travellers have a choice, so a small fleet just has longer waits and fewer customers.
