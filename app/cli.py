@@ -1,6 +1,9 @@
 """The `flagfall` command."""
 
+import atexit
+import gc
 import io
+import os
 import signal
 import sys
 from pathlib import Path
@@ -310,6 +313,11 @@ def assign(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may be beyond the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Libraries make objects by the million, and sweeping them often, or at exit, frees few.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # We use no plugin, and looking for them through every installed package delays an error.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # A polite kill, such as Slurm's at its time limit, ends a run as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="flagfall")

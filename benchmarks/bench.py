@@ -55,9 +55,8 @@ class Bench:
 
     def _run(self, *words: object, status: int = 0, extra: dict[str, str] | None = None) -> str:
         line = list(map(str, words))
-        done = subprocess.run(
-            line, capture_output=True, text=True, cwd=self.scratch, env=os.environ | (extra or {})
-        )
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (extra or {})  # As when installed.
+        done = subprocess.run(line, capture_output=True, text=True, cwd=self.scratch, env=env)
         if done.returncode != status:
             raise Failed(f"{' '.join(line)} exited with {done.returncode}:\n{done.stderr[-1500:]}")
         return done.stdout

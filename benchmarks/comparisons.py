@@ -120,11 +120,13 @@ def commands(bench: Bench, data: Data) -> Iterator[Row]:
     seconds, output = bench.command("validate", "grid", "--json")
     _require(json.loads(output)["verdict"] == "agrees", "validate grid did not agree")
     yield Row("`validate grid`, all cores", f"{seconds:.0f} s", "", "", "120 s", seconds <= 120)
+    seconds, _ = bench.command("solve", "grid", repeats=3)
+    yield Row("`solve grid`, with its report", f"{seconds:.1f} s", "", "", "", True)
     for work, words, status in (
         ("`--help`", ["--help"], 0),
         ("An error in a scenario", ["solve", "grid", "--set", "typo=1"], 2),
     ):
-        seconds, _ = bench.command(*words, repeats=5, status=status)
+        seconds, _ = bench.command(*words, repeats=11, status=status)
         yield Row(work, f"{seconds:.2f} s", "", "", "0.5 s", seconds <= 0.5)
 
 

@@ -38,7 +38,12 @@ def main() -> int:
         for name in asked.only:
             try:
                 for *cells, met in PARTS[name](bench, data):
-                    print("|", " | ".join([*cells, "met" if met else "missed"]), "|", flush=True)
+                    print(
+                        "|",
+                        " | ".join([*cells, "" if cells[-1] == "" else "met" if met else "missed"]),
+                        "|",
+                        flush=True,
+                    )
             except Failed as error:
                 print(f"error: {name}: {error}", file=sys.stderr)
                 status = 1

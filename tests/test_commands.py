@@ -41,7 +41,6 @@ def test_simulate(flagfall_command, scenario_file):
     assert found["fleets"]["taxi"].keys() >= METRICS
 
 
-@pytest.mark.figures
 def test_validate_exits_with_0_whatever_the_verdict_unless_strict(flagfall_command, scenario_file):
     words = ("validate", scenario_file(town()), *SHORT, "--json", "--out", "run")
     found = as_json(flagfall_command(*words))
@@ -55,8 +54,6 @@ def test_validate_exits_with_0_whatever_the_verdict_unless_strict(flagfall_comma
             "verdict",
         }
     assert as_json(flagfall_command(*words, "--strict"), 1) == found
-    for name in ("predicted_against_simulated", "time_series"):
-        assert Path(f"run/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.figures

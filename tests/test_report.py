@@ -54,6 +54,8 @@ def test_names_stay_text_in_the_figures_and_the_tables(validation):
     assert f"{NASTY}: rides" in words
     for name in ("fleets", "services", "zones", "series", "replications"):
         assert re.search(r"(^|,)'=1\+1,", (out / f"{name}.csv").read_text("utf-8"), re.MULTILINE)
+    for name in ("predicted_against_simulated", "time_series"):
+        assert (out / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
     assert {each.stem for each in out.glob("figures/*.png")} == {
         each.stem for each in out.glob("figures/*.svg")
     }
@@ -64,13 +66,13 @@ def test_names_stay_text_in_the_figures_and_the_tables(validation):
     [
         ("solve", "town.toml", "--method", "paper", "--set", "fleets.taxi.size=450"),
         ("transient", "town.toml", *SHORT, "--seed", 5, "--record"),
-        ("sweep", "town.toml", "--vary", "name=a b,it's", "--vary", "car={cost_per_km=90},{}"),
+        ("sweep", "town.toml", "--vary", "name=a b,it's", "--vary", "car={cost_per_km=3},{}"),
         ("assign", "net.tntp", "trips.tntp", "--toll-weight", 0.5),
     ],
     ids=lambda words: words[0],
 )
 def test_the_reports_command_repeats_the_run(flagfall_command, scenario_file, monkeypatch, words):
-    scenario_file(shuttle())
+    scenario_file(town() if words[0] == "sweep" else shuttle())
     Path("net.tntp").write_text(NETWORK)
     Path("trips.tntp").write_text(TRIPS)
     assert flagfall_command(*words, "--out", "run").exit_code == 0

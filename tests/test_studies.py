@@ -11,8 +11,18 @@ import flagfall
 from flagfall.market.reading import parse_values
 
 EXEMPT = {"tolls.exempt_vacant": True}
+OPTIMA = {}
 
 
+def optimized(market, flag_fall):
+    """Zhu's optima take most of a minute, and two tests need the same ones."""
+    key = (market.scenario.model_dump_json(), flag_fall)
+    if key not in OPTIMA:
+        OPTIMA[key] = flagfall.optimize(market, flag_fall=flag_fall)
+    return OPTIMA[key]
+
+
+@pytest.mark.xdist_group("zhu")
 @pytest.mark.parametrize(
     ("name", "overrides", "flag_fall", "sizes", "profits"),
     [
@@ -31,7 +41,7 @@ EXEMPT = {"tolls.exempt_vacant": True}
     ],
 )
 def test_optima_match_an_independent_computation(name, overrides, flag_fall, sizes, profits):
-    best = flagfall.optimize(flagfall.load(name, overrides), flag_fall=flag_fall)
+    best = optimized(flagfall.load(name, overrides), flag_fall)
     assert best.fleets["size"].tolist() == pytest.approx(sizes, rel=0.01)
     assert best.fleets["profit_per_hour"].tolist() == pytest.approx(profits, rel=0.005)
     assert best.fleets["flag_fall"].iloc[0] == pytest.approx(14.6 if flag_fall else 10, abs=0.1)
@@ -137,7 +147,9 @@ def test_wong(tmp_path):
 
 
 @pytest.mark.figures
-def test_zhu(tmp_path):
+@pytest.mark.xdist_group("zhu")
+def test_zhu(tmp_path, monkeypatch):
+    monkeypatch.setattr("flagfall.validation.papers.zhu.optimize_market", optimized)
     result = reproduced("zhu-2013", tmp_path, range(2, 5))
     assert outcome_of(result, "Monopoly: 803") == "does not hold"
     assert outcome_of(result, "larger fleet") == "holds"

@@ -12,11 +12,11 @@ from flagfall.market.errors import InputError
 from flagfall.market.model import Market
 from flagfall.market.timeline import tick_of
 from flagfall.sim.rules import Rules
-from flagfall.sim.running import run_once
 from flagfall.sim.trace import COUNTS, Seen, Trace, plan_watch
+from flagfall.validation.parallel import Workers
 from flagfall.validation.phases import Phase, solve_phases
 from flagfall.validation.settings import Settings
-from flagfall.validation.simulation import jobs_for
+from flagfall.validation.simulation import jobs_for, run_jobs
 
 HOURS_SHOWN = 2
 
@@ -82,6 +82,6 @@ def record_run(market: Market, settings: Settings, taxis: int | None, rules: Rul
         raise InputError("warm-up: must end at least a minute before the hours do")
     (job,) = jobs_for(market, settings, rules)
     job += (plan_watch(market, first, last, taxis),)
-    trace = run_once(*job).trace
+    trace = run_jobs([job], Workers(None))[0].trace
     assert trace is not None
     return trace

@@ -25,7 +25,6 @@ from flagfall.market.timeline import tick_of
 from flagfall.sim.meeting import REASONS
 from flagfall.sim.record import Record, add_up
 from flagfall.sim.rules import Rules
-from flagfall.sim.running import run_once
 from flagfall.sim.trace import Trace, plan_watch
 from flagfall.validation.given import given_for
 from flagfall.validation.parallel import Workers
@@ -119,6 +118,8 @@ def replicate(
 
 
 def run_jobs(jobs: list[tuple[Any, ...]], workers: Workers) -> list[Record]:
+    from flagfall.sim.running import run_once  # Mesa is slow to load, and a solve needs none of it.
+
     return workers.run(run_once, Record, jobs.__getitem__, len(jobs))
 
 

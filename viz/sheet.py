@@ -7,7 +7,9 @@ from typing import Protocol
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from flagfall.viz.style import plain, shared_legend
 
@@ -38,9 +40,7 @@ class Sheet:
             axes = plot(ax=figure.add_subplot(rows, columns, place))
             if self.shared_labels:
                 axes.label_outer()
-        png = _saved(shared_legend(figure), "png")
-        figure.set_layout_engine("none")  # It is laid out now, which took half the time.
-        return {"png": png, "svg": _saved(figure, "svg")}
+        return _saved(figure, "png", "svg")
 
     def panels(self) -> list[tuple[str, bytes]]:
         """Each plot's title, and an SVG of it alone, so that a narrow page can stack them."""
@@ -51,17 +51,22 @@ class Sheet:
             title = (axes.get_title("left") or axes.get_title()).replace(r"\$", "$")
             # Text stays text, which the browser sets in any script.
             with matplotlib.rc_context({"svg.fonttype": "none"}):
-                drawn.append((title, _saved(shared_legend(figure), "svg")))
+                drawn.append((title, _saved(figure, "svg")["svg"]))
         return drawn
 
 
 def _figure(width: float, height: float) -> Figure:
     """A figure that pyplot does not know of, so that it needs no screen and no closing."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return FigureCanvasAgg(Figure(figsize=(width, height), dpi=130, layout="constrained")).figure
 
 
-def _saved(figure: Figure, kind: str) -> bytes:
+def _saved(figure: Figure, *kinds: str) -> dict[str, bytes]:
+    images = {kind: BytesIO() for kind in kinds}
     with warnings.catch_warnings():  # A name may be very long, or in a script that the font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-        figure.savefig(image := BytesIO(), format=kind, dpi=130)
-    return image.getvalue()
+        # Laid out once here, since `savefig` would draw it twice for each file.
+        ConstrainedLayoutEngine().execute(shared_legend(figure))
+        figure.set_layout_engine(None)
+        for kind, image in images.items():
+            figure.savefig(image, format=kind, dpi=figure.dpi)
+    return {kind: image.getvalue() for kind, image in images.items()}
