@@ -77,7 +77,9 @@ def zone_map(
                 "zorder": 4,
             }
             x, y = drawing.zones[zone]
-            axes.text(x, y, plain(name), color="white" if on_dark else INK, **style)
+            axes.text(
+                x, y, plain(name), color="white" if on_dark else INK, in_layout=False, **style
+            )
     return _finish(axes, drawing, discs, label, f"{fleet}: {title}")
 
 
