@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from flagfall.market.errors import FlagfallError
@@ -42,8 +43,9 @@ class SavedJobs:
     run or release, does not match, and its job is simply done again.
     """
 
-    def __init__(self, run: Path, identity: object, begin: Callable[[], None]) -> None:
-        self._folder, self.begin = run / FOLDER, begin
+    def __init__(self, run: Path, identity: object, claim: Callable[[], None]) -> None:
+        """`claim` is called only at the first write, so a false start leaves nothing behind."""
+        self._folder, self._claim = run / FOLDER, cache(claim)
         self._whose = json.dumps([identity, versions()], sort_keys=True)
 
     def read(self, number: int) -> bytes | None:
@@ -54,6 +56,7 @@ class SavedJobs:
         return data[_SEAL:] if data[:_SEAL] == self._seal(number, data[_SEAL:]) else None
 
     def write(self, number: int, data: bytes) -> None:
+        self._claim()
         write_whole(self._path(number), self._seal(number, data) + data)
 
     def clear(self) -> None:

@@ -28,7 +28,7 @@ MANIFEST = "manifest.json"
 RECORDING = "recording.npz"
 _OURS = (
     *(SCENARIO, RECORDING, "summary.json", "report.html", "replay.html", "inputs", "figures"),
-    *("*.csv", "*.geojson", "*.omx"),
+    *("*.csv", "links.geojson", "zones.geojson", "skims.omx"),
 )
 
 

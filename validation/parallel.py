@@ -24,7 +24,6 @@ class Saveable(Protocol):
 
 
 class Checkpoints(Protocol):
-    def begin(self) -> None: ...
     def read(self, number: int) -> bytes | None: ...
     def write(self, number: int, data: bytes) -> None: ...
 
@@ -61,7 +60,6 @@ class Workers:
     def _saved(self, gives: type[Result], total: int) -> dict[int, Result]:
         if self.checkpoints is None:
             return {}
-        self.checkpoints.begin()
         found = ((number, self.checkpoints.read(number)) for number in range(total))
         return {number: gives.from_bytes(data) for number, data in found if data is not None}
 

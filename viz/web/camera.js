@@ -21,7 +21,7 @@ class Camera {
   measure() {
     [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
     const [across, up] = [this.across + 2 * this.edge, this.up + 2 * this.edge];
-    this.scale = this.zoom * Math.max(Math.min((this.width - 48) / across, (this.height - 52) / up), 1);
+    this.scale = this.zoom * Math.max(Math.min((this.width - 60) / across, (this.height - 52) / up), 1);
   }
 
   screenX(x) { return this.width / 2 + (x - this.x) * this.scale; }
