@@ -25,6 +25,7 @@ from flagfall.sim.meeting import IMPATIENT, OUTAGE, ClockPool, Customer, Pool
 from flagfall.sim.pools import make_pools
 from flagfall.sim.roads import Roads
 from flagfall.sim.rules import Rules
+from flagfall.sim.trace import Watch
 from flagfall.sim.tracing import Tracer
 from flagfall.sim.travellers import Departures, Travellers
 
@@ -44,7 +45,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         rules: Rules | None = None,
         given: Given | None = None,
         collect: bool = False,
-        tracer: Tracer | None = None,
+        watch: Watch | None = None,
     ) -> None:
         # A stream for each source of chance, so that a change to one leaves the others alone.
         demand, routes, taxis, turns = np.random.default_rng(seed).spawn(4)
@@ -72,9 +73,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.trips_by_mode = np.zeros(self.travellers.transit + 1)
         self._down = np.zeros(len(self.pools), dtype=bool)
         self._count()
-        self.tracer = tracer
-        if tracer is not None:
-            tracer.attach(self)
+        self.tracer = Tracer(self, watch) if watch else None
         if given is not None and scenario.start.taxis == "equilibrium":
             self._resume(given)
         else:

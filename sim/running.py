@@ -19,7 +19,6 @@ from flagfall.sim.model import TaxiModel
 from flagfall.sim.record import Record
 from flagfall.sim.rules import Rules
 from flagfall.sim.trace import Watch
-from flagfall.sim.tracing import Tracer
 
 MOST_INTERVALS = 240  # Keeps a record's size flat however long the run is.
 
@@ -38,34 +37,35 @@ def run_once(
     given: Given | None = None,
     watch: Watch | None = None,
 ) -> Record:
-    ticks = max(tick_of(hours), 1)
-    interval = _interval(ticks)
     with _no_collecting(), one_blas_thread():
-        tracer = Tracer(watch) if watch else None
-        model = TaxiModel(market, stream(seed, replication), rules, given, tracer=tracer)
-        try:
-            recorder = Recorder(model)
-            for tick in range(1, ticks + 1):
-                model.step()
-                recorder.add_tick()
-                if tick % interval == 0 or tick == ticks:
-                    recorder.end_interval()
-                if tracer is not None:
-                    tracer.end_tick(last=tick == ticks)
-            return recorder.finish()
-        finally:
-            model.release()
+        return _run(TaxiModel(market, stream(seed, replication), rules, given, watch=watch), hours)
+
+
+def _run(model: TaxiModel, hours: float) -> Record:
+    ticks = max(tick_of(hours), 1)
+    interval, recorder = _interval(ticks), Recorder(model)
+    try:
+        for tick in range(1, ticks + 1):
+            model.step()
+            recorder.add_tick()
+            if tick % interval == 0 or tick == ticks:
+                recorder.end_interval()
+            if model.tracer is not None:
+                model.tracer.end_tick(last=tick == ticks)
+        return recorder.finish()
+    finally:
+        model.release()
 
 
 @contextmanager
 def _no_collecting() -> Iterator[None]:
     """A run sheds no reference cycles as it goes, so sweeping all its agents is wasted time."""
     collecting = gc.isenabled()
-    gc.collect()  # Free the last run's model first.
     gc.disable()
     try:
         yield
     finally:
+        gc.collect(0)  # All of the model is still young, so this frees it and looks at little else.
         if collecting:
             gc.enable()
 

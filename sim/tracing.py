@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 
 class Tracer:
-    def __init__(self, watch: Watch) -> None:
-        self._watch = watch
+    def __init__(self, model: TaxiModel, watch: Watch) -> None:
+        self._model, self._watch = model, watch
         self._fleets: dict[int, int] = {}  # Of the taxis followed, by number.
         self._owed: dict[int, float] = {}
         # Rows of taxi, time, what is seen and place, in the order in which each taxi took them.
@@ -27,13 +27,11 @@ class Tracer:
         self._hours: list[float] = []
         self._counts: list[Floats] = []
         self._slowdown: list[Floats] = []
-
-    def attach(self, model: TaxiModel) -> None:
-        self._model, vehicles = model, model.market.vehicles
+        vehicles = model.market.vehicles
         self._seen_in = np.full(len(vehicles), Seen.OCCUPIED)
         self._seen_in[vehicles.vacant] = Seen.VACANT
         model.roads.traffic.on_links = self._entered
-        if self._watch.first_tick == 0:  # Just after 0, when each taxi has made its first move.
+        if watch.first_tick == 0:  # Just after 0, when each taxi has made its first move.
             model.env.timeout(1e-12).callbacks.append(lambda _: self._count())
 
     def follows(self, taxi: Taxi) -> bool:

@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 from collections import Counter
@@ -6,13 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 import mesa
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from markets import build, random_markets, shuttle, town
 
 import flagfall
 from flagfall.market.threads import with_threads
-from flagfall.sim.agents import State
+from flagfall.sim.agents import State, Taxi
 from flagfall.sim.beliefs import FIRST_SEARCH, FIRST_WAIT, Beliefs
 from flagfall.sim.model import TaxiModel, taxi_counts
 
@@ -112,3 +114,15 @@ def test_threads_change_no_result(monkeypatch):
     for found, expected in zip(tables(3), alone, strict=True):
         assert found.equals(expected)
     assert set(split) == {3}
+
+
+@pytest.mark.parametrize("record", [False, True])
+def test_a_finished_run_leaves_no_taxi_in_memory(record):
+    def taxis():
+        return sum(type(each) is Taxi for each in gc.get_objects())
+
+    market = flagfall.load("dispatch")
+    flagfall.simulate(market, 0.1, record=record)  # Compiling may hold on to the first run.
+    before = taxis()
+    flagfall.simulate(market, 0.1, record=record)
+    assert taxis() <= before

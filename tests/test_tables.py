@@ -122,7 +122,7 @@ def test_long_and_square_tables_are_told_apart(read, text, cells):
         ("taz,1,2\n1,0,5\n2,7", "line 3: the last row is cut short"),
         ("o,d,trips\n", "no rows"),
         ("", "is empty"),
-        ("o,d,trips\n" + "".join(f"{n},1,1\n" for n in range(3002)), "over the limit of 3,000"),
+        ("o,d,trips\n" + "".join(f"{n},1,1\n" for n in range(5002)), "over the limit of 5,000"),
     ],
     ids=lambda value: value[:30],
 )

@@ -1,7 +1,8 @@
 """Runs independent jobs, saves each as it arrives, and returns the results in a fixed order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, Self, TypeVar
@@ -50,11 +51,12 @@ class Workers:
         results = self._saved(gives, total)
         report(len(results), total)
         left = [number for number in range(total) if number not in results]
-        for number, result in self._as_they_finish(job, arguments, left):
-            if self.checkpoints:
-                self.checkpoints.write(number, result.to_bytes())
-            results[number] = result
-            report(len(results), total)
+        with closing(self._as_they_finish(job, arguments, left)) as finished:
+            for number, result in finished:
+                if self.checkpoints:
+                    self.checkpoints.write(number, result.to_bytes())
+                results[number] = result
+                report(len(results), total)
         return [results[number] for number in range(total)]
 
     def _saved(self, gives: type[Result], total: int) -> dict[int, Result]:
@@ -65,7 +67,7 @@ class Workers:
 
     def _as_they_finish(
         self, job: Callable[..., Result], arguments: Arguments, left: list[int]
-    ) -> Iterator[tuple[int, Result]]:
+    ) -> Generator[tuple[int, Result], None, None]:
         if not left:
             return
         cores = self.count or loky.cpu_count()

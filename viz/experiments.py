@@ -1,5 +1,7 @@
 """Plots of the assumption experiments and of transients."""
 
+from textwrap import fill
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -31,9 +33,9 @@ def ranking(
     axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
     left, right = axes.get_xlim()
     axes.set_xlim(min(left, -12), max(right, 12))
-    axes.set_yticks(places, list(rows["case"]))
+    axes.set_yticks(places, [fill(case, 22) for case in rows["case"]], size="small")
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    return tidy(axes, "gap from the prediction, %", "", display_of(metric, CORE_METRICS).name)
+    return tidy(axes, "gap from prediction, %", "", display_of(metric, CORE_METRICS).name)
 
 
 def market_sizes(result: Assumptions, *, ax: Axes | None = None) -> Axes:

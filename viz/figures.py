@@ -117,7 +117,7 @@ def _of_assumptions(result: Assumptions) -> list[Sheet]:
             "Each case's gap from the prediction, with its 95% interval. The scale is "
             "logarithmic beyond 10%.",
             columns=3,
-            height=1 + 0.26 * len(result.cases),
+            height=1 + 0.29 * len(result.cases),
             shared_labels=True,
         ),
         Sheet(
