@@ -1,5 +1,6 @@
 """Jobs on Dask distributed. A job carries all that it needs, so workers share no disk."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -22,6 +23,10 @@ def on_dask(scheduler: str | DaskClient) -> Iterator[Place]:
     with ExitStack() as stack:
         client = scheduler
         if isinstance(scheduler, str):
+            # Dask logs pages of tracebacks when a connection drops, and we say it in a line.
+            for log in map(logging.getLogger, ("distributed", "distributed.client")):
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)
             client = stack.enter_context(_connect(scheduler))
         cluster = _Cluster(client)
         try:
