@@ -75,6 +75,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def require_writable(out: Path) -> None:
+    nearest = next(each for each in (out, *out.parents) if os.path.lexists(each))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"out: {nearest} is not a folder that can be written; choose another")
+
+
 def named_rules(rules: Rules | None) -> dict[str, Any]:
     """A run folder cannot hold the user's functions, but says that there were some."""
     return {"rules": rules.names()} if rules else {}
@@ -159,9 +165,7 @@ class RunFolder:
 
     def _refuse_if_taken(self) -> None:
         path = self._path
-        nearest = next(each for each in (path, *path.parents) if os.path.lexists(each))
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise InputError(f"out: {nearest} is not a folder that can be written; choose another")
+        require_writable(path)
         if (path / MANIFEST).exists():
             found = _read_json(path / MANIFEST)
             if any(found.get(key) != value for key, value in self._identity.items()):

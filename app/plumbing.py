@@ -59,10 +59,14 @@ def run_job(
 
 
 def load_market(scenario: str, settings: list[str] | None) -> "Market":
+    return api.load(scenario, read_overrides(settings))
+
+
+def read_overrides(settings: list[str] | None) -> dict[str, Any]:
     from flagfall.market.reading import parse_value, split_setting
 
     pairs = (split_setting(setting, "--set") for setting in settings or [])
-    return api.load(scenario, {key: parse_value(text) for key, text in pairs})
+    return {key: parse_value(text) for key, text in pairs}
 
 
 def read_grid(vary: list[str]) -> dict[str, list[Any]]:

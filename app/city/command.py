@@ -11,7 +11,7 @@ from typer import Argument, Option
 from flagfall import options
 from flagfall.city import api
 from flagfall.market.errors import printable
-from flagfall.plumbing import exit_on_error, new_folder
+from flagfall.plumbing import exit_on_error, new_folder, read_overrides
 
 
 def init(
@@ -39,14 +39,11 @@ def init(
     as_json: options.Json = False,
 ) -> None:
     """Write a scenario for your own files."""
-    from flagfall.market.reading import parse_value, split_setting
-
     with exit_on_error(as_json):
-        pairs = (split_setting(setting, "--set") for setting in settings or [])
         city = api.init(
             files,
             out or new_folder(files[0].stem, "init"),
-            {key: parse_value(text) for key, text in pairs},
+            read_overrides(settings),
             fleet=fleet,
             utilization=utilization,
             wait_minutes=wait_minutes,

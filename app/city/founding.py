@@ -16,6 +16,7 @@ from flagfall.city.observed import Observed
 from flagfall.city.recognizing import NAMES, recognize
 from flagfall.city.survey import Survey, survey
 from flagfall.city.wishes import Wishes
+from flagfall.folders import require_writable
 from flagfall.market.build import market_of
 from flagfall.market.bundle import SCENARIO
 from flagfall.market.errors import FlagfallError, InputError, printable
@@ -179,9 +180,7 @@ def _solve(draft: Draft, wishes: Wishes, own: Mapping[str, Any]) -> Market:
 
 
 def _refuse_if_taken(out: Path) -> None:
-    nearest = next(each for each in (out, *out.parents) if os.path.lexists(each))
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"out: {nearest} is not a folder that can be written; choose another")
+    require_writable(out)
     for name in (SCENARIO, tables.FOLDER):
         if os.path.lexists(out / name):
             raise InputError(f"out: {out / name} exists already; choose another folder")
