@@ -162,7 +162,9 @@ class TaxiMap {
         pen.strokeRect(...box);
       });
       const room = Math.min(typical, inner), fits = Math.max(Math.floor(room / 4), 3);
-      if (room > 14) label(pen, name.length > fits ? `${name.slice(0, fits - 1)}\u2026` : name, x - 0.75 * radius, y - 0.75 * radius, "right");
+      const short = name.length > fits ? `${name.slice(0, fits - 1)}\u2026` : name;
+      // Rings take the space between zones, where a name would run into the next zone's bars.
+      if (room > (shade === "none" ? 14 : 30)) label(pen, short, x - 0.75 * radius, y - 0.75 * radius, "right");
       if (room > 34) label(pen, `${idle} idle, ${waiting} waiting`, x, y + radius + 12, "center");
     });
   }
