@@ -21,6 +21,8 @@ from flagfall.cli import app
 
 SHORT = "--hours 0.5 --replications 2 --workers 1"
 SURGE = """--set 'events=[{type="surge",at=0.25,factor=1.3}]'"""
+HOURLY = "--set demand.profile=[0.8,1.2]"
+GUESS = """--set 'guessed=["demand.scale"]'"""
 COMMANDS = {
     "solve": "solve given/town.toml",
     "solve-paper": "solve given/town.toml --method paper",
@@ -38,6 +40,17 @@ COMMANDS = {
     "init": "init given/links.csv given/nodes.csv given/demand.csv",
     "init-records": "init given/records.csv",
     "assign": "assign given/links.csv given/demand.csv",
+    "simulate-trips": f"simulate given/town.toml {SHORT} --trips",
+    "validate-rounds": f"validate given/town.toml {SHORT} --until-decided --budget 3",
+    "transient-day": f"transient given/town.toml {HOURLY} --hours 6 --replications 2 --workers 1",
+    "stability": "stability given/town.toml --points 3 --simulate --hours 1 --workers 1",
+    "calibrate": "calibrate given/town.toml --hours 12 --replications 2 --workers 1",
+    "compare": f"compare given/town.toml {GUESS} --change fleets.cabs.size=+10% --sensitivity "
+    f"--simulate {SHORT}",
+    "optimize-welfare": "optimize given/town.toml --objective welfare",
+    "replay-beside": "replay given/town.toml --beside given/town.toml --hours 0.1",
+    "init-day": "init given/rides.csv --whole-day",
+    "backtest": f"backtest given/fitted/scenario.toml given/rides.csv --start 2021-01-12 {SHORT}",
 }
 # Large, and made afresh by each release. Only their names are kept.
 DRAWN = ("figures", "report.html", "replay.html")
