@@ -8,142 +8,79 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from flagfall.market.support.display import Displayable as _Displayable
+from flagfall.studies import STUDIES as _STUDIES
 
-if TYPE_CHECKING:
-    from flagfall.api.cities import backtest, init
-    from flagfall.api.comparing import compare
-    from flagfall.api.experiments import assumptions, reproduce, sweep
-    from flagfall.api.markets import load
-    from flagfall.api.replays import replay
-    from flagfall.api.simulator import build_model, calibrate, simulate, transient, validate
-    from flagfall.api.solver import assign, optimize, solve
-    from flagfall.api.stability import stability
-    from flagfall.city.result import City
-    from flagfall.equilibrium.assignment.from_files import UserEquilibrium
-    from flagfall.equilibrium.best_welfare import BestWelfare
-    from flagfall.equilibrium.competition import Optimum
-    from flagfall.equilibrium.result import Equilibrium
-    from flagfall.market.errors import (
-        FlagfallError,
-        FleetTooSmall,
-        InputError,
-        NoEquilibrium,
-        NotConverged,
-    )
-    from flagfall.market.model import Market
-    from flagfall.run_folder.opening import SavedRun, open_run
-    from flagfall.sim.model import TaxiModel
-    from flagfall.sim.rules import (
-        CustomerPatience,
-        DispatchRule,
-        DriverPatience,
-        MatchRule,
-        MatchView,
-        MoveRule,
-        Rules,
-        ZoneRule,
-        ZoneView,
-    )
-    from flagfall.validation.papers.reproduction import Reproduction
-    from flagfall.validation.studies.assumptions.experiment import Assumptions
-    from flagfall.validation.studies.backtest.result import Backtest
-    from flagfall.validation.studies.calibrate import Calibrated
-    from flagfall.validation.studies.compare.comparison import ComparedCase, Comparison
-    from flagfall.validation.studies.simulate import Simulation
-    from flagfall.validation.studies.stability import Stability
-    from flagfall.validation.studies.sweep import Sweep
-    from flagfall.validation.studies.transient import Transient
-    from flagfall.validation.studies.validate import Validation
-    from flagfall.viz.replay.page import Replay
+if TYPE_CHECKING:  # For editors and type checkers, which cannot read the table below.
+    from flagfall.api.markets import load as load
+    from flagfall.city.command import init as init
+    from flagfall.city.result import City as City
+    from flagfall.equilibrium.result import Equilibrium as Equilibrium
+    from flagfall.market.errors import FlagfallError as FlagfallError
+    from flagfall.market.errors import FleetTooSmall as FleetTooSmall
+    from flagfall.market.errors import InputError as InputError
+    from flagfall.market.errors import NoEquilibrium as NoEquilibrium
+    from flagfall.market.errors import NotConverged as NotConverged
+    from flagfall.market.model import Market as Market
+    from flagfall.policy.compare.command import compare as compare
+    from flagfall.policy.compare.run import ComparedCase as ComparedCase
+    from flagfall.policy.compare.run import Comparison as Comparison
+    from flagfall.policy.optimize.best_welfare import BestWelfare as BestWelfare
+    from flagfall.policy.optimize.command import optimize as optimize
+    from flagfall.policy.optimize.competition import Optimum as Optimum
+    from flagfall.policy.papers.command import reproduce as reproduce
+    from flagfall.policy.papers.reproduction import Reproduction as Reproduction
+    from flagfall.policy.sweep.command import sweep as sweep
+    from flagfall.policy.sweep.run import Sweep as Sweep
+    from flagfall.run_folder.opening import SavedRun as SavedRun
+    from flagfall.run_folder.opening import open_run as open_run
+    from flagfall.sim.model import TaxiModel as TaxiModel
+    from flagfall.sim.rules import CustomerPatience as CustomerPatience
+    from flagfall.sim.rules import DispatchRule as DispatchRule
+    from flagfall.sim.rules import DriverPatience as DriverPatience
+    from flagfall.sim.rules import MatchRule as MatchRule
+    from flagfall.sim.rules import MatchView as MatchView
+    from flagfall.sim.rules import MoveRule as MoveRule
+    from flagfall.sim.rules import Rules as Rules
+    from flagfall.sim.rules import ZoneRule as ZoneRule
+    from flagfall.sim.rules import ZoneView as ZoneView
+    from flagfall.validation.assign.command import assign as assign
+    from flagfall.validation.assign.run import UserEquilibrium as UserEquilibrium
+    from flagfall.validation.assumptions.command import assumptions as assumptions
+    from flagfall.validation.assumptions.run import Assumptions as Assumptions
+    from flagfall.validation.backtest.command import backtest as backtest
+    from flagfall.validation.backtest.run import Backtest as Backtest
+    from flagfall.validation.calibrate.command import calibrate as calibrate
+    from flagfall.validation.calibrate.run import Calibrated as Calibrated
+    from flagfall.validation.replay.command import replay as replay
+    from flagfall.validation.simulate.command import build_model as build_model
+    from flagfall.validation.simulate.command import simulate as simulate
+    from flagfall.validation.simulate.result import Simulation as Simulation
+    from flagfall.validation.solve.command import solve as solve
+    from flagfall.validation.stability.command import stability as stability
+    from flagfall.validation.stability.run import Stability as Stability
+    from flagfall.validation.transient.command import transient as transient
+    from flagfall.validation.transient.result import Transient as Transient
+    from flagfall.validation.validate.command import validate as validate
+    from flagfall.validation.validate.result import Validation as Validation
+    from flagfall.viz.replay.page import Replay as Replay
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
-__all__ = [
-    "Assumptions",
-    "Backtest",
-    "BestWelfare",
-    "Calibrated",
-    "City",
-    "ComparedCase",
-    "Comparison",
-    "CustomerPatience",
-    "DispatchRule",
-    "DriverPatience",
-    "Equilibrium",
-    "FlagfallError",
-    "FleetTooSmall",
-    "InputError",
-    "Market",
-    "MatchRule",
-    "MatchView",
-    "MoveRule",
-    "NoEquilibrium",
-    "NotConverged",
-    "Optimum",
-    "Replay",
-    "Reproduction",
-    "Rules",
-    "SavedRun",
-    "Simulation",
-    "Stability",
-    "Sweep",
-    "TaxiModel",
-    "Transient",
-    "UserEquilibrium",
-    "Validation",
-    "ZoneRule",
-    "ZoneView",
-    "assign",
-    "assumptions",
-    "backtest",
-    "build_model",
-    "calibrate",
-    "compare",
-    "init",
-    "load",
-    "open_run",
-    "optimize",
-    "replay",
-    "reproduce",
-    "simulate",
-    "solve",
-    "stability",
-    "sweep",
-    "transient",
-    "validate",
-]
+_BESIDE_STUDIES = {
+    "api.markets": "load",
+    "market.errors": "FlagfallError FleetTooSmall InputError NoEquilibrium NotConverged",
+    "market.model": "Market",
+    "run_folder.opening": "SavedRun open_run",
+    "sim.model": "TaxiModel",
+    "sim.rules": "CustomerPatience DispatchRule DriverPatience MatchRule MatchView MoveRule "
+    "Rules ZoneRule ZoneView",
+    "validation.simulate.command": "build_model",
+}
+_HOMES = {name: home for home, names in _BESIDE_STUDIES.items() for name in names.split()}
+for _name, _study in _STUDIES.items():
+    _HOMES |= {_name: f"{_study.folder}.command", **_study.homes}
 
-# Lightest first.
-_HOMES = (
-    "market.errors",
-    "api.markets",
-    "api.solver",
-    "api.simulator",
-    "api.experiments",
-    "api.comparing",
-    "api.replays",
-    "api.cities",
-    "api.stability",
-    "run_folder.opening",
-    "sim.rules",
-    "market.model",
-    "sim.model",
-    "equilibrium.assignment.from_files",
-    "equilibrium.result",
-    "validation.studies.simulate",
-    "validation.studies.validate",
-    "equilibrium.competition",
-    "equilibrium.best_welfare",
-    "validation.studies.compare.comparison",
-    "validation.studies.sweep",
-    "validation.papers.reproduction",
-    "validation.studies.assumptions.experiment",
-    "validation.studies.transient",
-    "validation.studies.calibrate",
-    "validation.studies.stability",
-    "validation.studies.backtest.result",
-    "viz.replay.page",
-)
+__all__ = sorted(_HOMES)
 
 _Displayable._presenter = lambda: import_module("flagfall.api.presenting")
 
@@ -151,11 +88,8 @@ _Displayable._presenter = lambda: import_module("flagfall.api.presenting")
 def __getattr__(name: str) -> Any:
     if name == "viz":
         return import_module("flagfall.viz")
-    if name in __all__:
-        for home in _HOMES:
-            module = import_module(f"flagfall.{home}")
-            if hasattr(module, name):
-                return getattr(module, name)
+    if name in _HOMES:
+        return getattr(import_module(f"flagfall.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'flagfall' has no attribute {name!r}")
 
 

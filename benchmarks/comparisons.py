@@ -9,7 +9,7 @@ import workload
 from bench import Bench, Failed
 from workload import Found
 
-from flagfall.market.formats import tntp
+from flagfall.formats import tntp
 
 
 class Row(NamedTuple):

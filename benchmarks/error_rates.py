@@ -15,19 +15,18 @@ import numpy as np
 from scipy import signal
 
 import flagfall
-from flagfall.market.building.from_scenario import build_market
+from flagfall.loading.from_scenario import build_market
 from flagfall.market.metrics import fractions
 from flagfall.market.scenario.reading import check_scenario
 from flagfall.market.support.arrays import Floats
-from flagfall.validation.execution.workers import Workers
 from flagfall.validation.replications import settling
 from flagfall.validation.replications.jobs import replicate
 from flagfall.validation.replications.settings import Settings
 from flagfall.validation.stats.intervals import estimate, verdict
-from flagfall.validation.stats.steadiness import WATCHED, judge_trends
+from flagfall.validation.stats.steadiness import WATCHED, judge_trends, warm_up_length
 from flagfall.validation.stats.verdicts import Judge, Standard
-from flagfall.validation.stats.warm_up import warm_up_length
-from flagfall.validation.studies.until_decided import confidence_of_round
+from flagfall.validation.validate.run import confidence_of_round
+from flagfall.workers.jobs import Workers
 
 TRIALS, REPLICATIONS, HOURS, INTERVALS, TOLERANCE = 1000, 6, 10.0, 200, 0.05
 RNG = np.random.default_rng(1)

@@ -1,4 +1,4 @@
-"""What a planner should know before relying on an equilibrium that has been found."""
+"""Warnings about an equilibrium."""
 
 from collections.abc import Iterator
 

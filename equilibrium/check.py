@@ -8,17 +8,10 @@ formulas for costs and choices, which the tests hold against values worked out b
 
 import numpy as np
 
-from flagfall.equilibrium.check_fares import fare_bonus
 from flagfall.equilibrium.check_meetings import Meetings
-from flagfall.equilibrium.solution import (
-    Plan,
-    Solution,
-    choose,
-    per_pair,
-    road_demand,
-    skims_at,
-)
+from flagfall.equilibrium.solution import Plan, Solution, choose, per_pair, road_demand, skims_at
 from flagfall.market.equations.driver_choice import service_shares, zone_shares
+from flagfall.market.equations.fares import ride_fares
 from flagfall.market.equations.link_costs import link_times
 from flagfall.market.equations.mode_choice import TravelOptions
 from flagfall.market.model import Market, Skims
@@ -189,3 +182,21 @@ def _apart(one: Floats, other: Floats) -> float:
 def _worst(errors: Floats) -> float:
     # NaN would slip through max() and every comparison after it.
     return float(np.nan_to_num(np.abs(errors), nan=1e9, posinf=1e9).max(initial=0.0))
+
+
+def fare_bonus(market: Market, solution: Solution) -> Floats:
+    """By [fleet, zone]: `fare_weight` x the mean of (fare / revenue per taxi-hour - ride hours)."""
+    zones = market.network.zones
+    bonus = np.zeros((len(market.fleets), zones))
+    for index in np.flatnonzero(market.per_fleet("fare_weight")):
+        carried = market.carries[index]
+        kind, origin, destination, wanted = market.trips.take(carried)
+        rides = market.by_fleet(solution.plan.travel.taxi)[index, carried]
+        fare = ride_fares(market, solution.fare)[index, carried]
+        hours = solution.time[market.vehicles.occupied[index, kind], origin, destination]
+        if (revenue := rides @ fare) > 0:
+            gain = fare * market.size[index] / revenue - hours
+            weights = np.where(totals(origin, rides, zones)[origin] > 0, rides, wanted)
+            mean = ratio(totals(origin, weights * gain, zones), totals(origin, weights, zones), 0.0)
+            bonus[index] = market.per_fleet("fare_weight")[index] * mean
+    return bonus

@@ -3,10 +3,10 @@
 import numpy as np
 
 from flagfall.equilibrium.solution import Solution, per_origin, street_traffic
-from flagfall.market.corners import Corners
 from flagfall.market.equations.meeting import LAST_IDLE_TAXI, LONGEST_WAIT
 from flagfall.market.equations.street_meeting import LEAST_FRICTION
 from flagfall.market.model import Market, Skims
+from flagfall.market.network import Corners
 from flagfall.market.scenario.fleet_keys import App, Hail
 from flagfall.market.support.arrays import Floats, ratio, totals
 

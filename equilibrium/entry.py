@@ -1,4 +1,4 @@
-"""How many taxis go on the road when drivers come only if they earn enough."""
+"""Free entry: the taxis on the road when drivers have a reservation income."""
 
 from collections.abc import Callable
 from functools import cache, partial

@@ -8,15 +8,11 @@ import pandas as pd
 
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import options_in
-from flagfall.market.building.demand_tables import with_pivot_table
-from flagfall.market.formats.result_csv import to_csv
+from flagfall.formats.result_csv import to_csv
+from flagfall.loading.demand_tables import with_pivot_table
 from flagfall.market.model import Market
 from flagfall.market.scenario.file_keys import ELASTICITIES
 from flagfall.market.support.input_files import stored_bytes
-
-
-def lacks_pivot(market: Market) -> bool:
-    return market.scenario.demand.answers and market.pivot is None
 
 
 def at_given_trips(market: Market) -> Market:

@@ -16,6 +16,7 @@ from flagfall.market.equations.link_costs import link_times
 from flagfall.market.equations.street_meeting import nearest_taxi
 from flagfall.market.metrics import (
     Activity,
+    ByZone,
     activity_tables,
     added_last,
     as_json,
@@ -75,6 +76,11 @@ class Equilibrium(Displayable):
     def vehicle_hours(self) -> float:
         """Flow times travel time, summed over all links."""
         return self.totals["vehicle_hours"]
+
+    @property
+    def _by_prefix(self) -> dict[str, ByZone]:
+        """What a run folder exports for a GIS, by the prefix of its fields."""
+        return {"": self}
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints, as a dictionary."""

@@ -1,4 +1,4 @@
-"""What a solver hands back, before it is checked and tabulated."""
+"""A solver's solution as arrays, before it is checked and tabulated."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

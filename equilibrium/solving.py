@@ -9,18 +9,16 @@ from flagfall.equilibrium.cautions import cautions
 from flagfall.equilibrium.check import unserved_surplus
 from flagfall.equilibrium.entry import taxis_on_road
 from flagfall.equilibrium.fast.idle_taxis import Shortage
-from flagfall.equilibrium.fast.smallest_fleet import solve_from_above
 from flagfall.equilibrium.fast.solver import FastSolver
-from flagfall.equilibrium.pivoting import at_given_trips, lacks_pivot, pivot_table
+from flagfall.equilibrium.pivoting import at_given_trips, pivot_table
 from flagfall.equilibrium.result import Equilibrium, driver_incomes, hourly_activity, tabulate
 from flagfall.equilibrium.solution import Outcome
 from flagfall.equilibrium.wong2008.procedure import refuse_extensions, solve_as_published
-from flagfall.market.building.demand_tables import with_pivot_table
-from flagfall.market.errors import InputError, NoEquilibrium, NotConverged, suggest
+from flagfall.loading.demand_tables import with_pivot_table
+from flagfall.market.errors import FleetTooSmall, InputError, NoEquilibrium, NotConverged, suggest
 from flagfall.market.model import Market
-from flagfall.market.support.arrays import Floats
-from flagfall.market.support.breakdowns import EXTREME, explaining_breakdowns
-from flagfall.market.support.memory import require_memory, solver_bytes
+from flagfall.market.support.arrays import EXTREME, Floats, explaining_breakdowns
+from flagfall.market.support.limits import require_memory, solver_bytes
 from flagfall.market.support.progress import step
 from flagfall.market.support.threads import one_blas_thread
 
@@ -36,7 +34,7 @@ def solve_market(market: Market, method: str = "fast") -> Equilibrium:
     with explaining_breakdowns(NoEquilibrium, f"{market.name}: the {method} method"):
         if method == "paper":
             refuse_extensions(market)
-        if lacks_pivot(market):
+        if market.lacks_pivot:
             market = pivoted(market)
         if market.per_fleet("reservation_income").any():
             return _with_entry(market)
@@ -152,4 +150,44 @@ def _explain(market: Market, method: str, failed: dict[str, float], tolerance: f
     return (
         f"{market.name}: the {method} method did not converge: {worst} is off by "
         f"{failed[worst]:.1e}, against a target of {tolerance:g}; {advice}"
+    )
+
+
+def solve_from_above(market: Market, tolerance: float, solver: FastSolver) -> Outcome:
+    """Come down to the market's fleets from ample ones, or raise `FleetTooSmall`."""
+    scenario, sizes = market.scenario, market.size / market.scenario.market_size
+
+    def attempt(sizes: Floats, solver: FastSolver) -> Outcome | None:
+        resized = dataclasses.replace(market, size=sizes * scenario.market_size)
+        try:
+            return solver.solve(resized, tolerance, scenario.solver.max_iterations)
+        except Shortage:
+            return None
+
+    short, enough = 1.0, 2.0
+    while not attempt(enough * sizes, solver):
+        short, enough = enough, 4 * enough
+        if enough * sizes.sum() > 1e13:
+            raise FleetTooSmall(f"{market.name}: no fleet of any size can serve this demand")
+    # The shortage may only have been congestion overshooting after a cold start.
+    if outcome := attempt(sizes, solver):
+        return outcome
+    # With several offers the boundary is ragged, and slow to find to the last taxi.
+    exact = len(market.offers.fleet) == 1 and not market.corners
+    while enough - short > max(0.1 / sizes.max(), (1e-6 if exact else 0.01) * enough):
+        middle = (short + enough) / 2
+        short, enough = (short, middle) if attempt(middle * sizes, solver) else (middle, enough)
+    # Name only sizes that the user can solve from cold.
+    for margin in (0.0, *np.geomspace(0.001, 1, 11)):
+        least = np.ceil(enough * (1 + margin) * sizes)
+        outcome = attempt(least, FastSolver(market))
+        if outcome and max(outcome.conditions.values()) <= tolerance:
+            break
+    smallest = dict(zip(market.fleet_names, map(int, least), strict=True))
+    which = "fleet that has one is" if exact else "that we find in these proportions is"
+    raise FleetTooSmall(
+        f"{market.name}: no equilibrium, because customers with no other mode need more taxis "
+        f"than there are; the smallest {which} "
+        + ", ".join(f"fleets.{name}.size={size}" for name, size in smallest.items()),
+        smallest,
     )

@@ -1,4 +1,4 @@
-"""What customers gain, and the whole market. Only changes in either mean anything."""
+"""Consumer surplus and welfare. Only changes in either mean anything."""
 
 import math
 

@@ -1,3 +1,1 @@
-"""What a market is: scenario, network, costs, choice formulas and file formats."""
-
-__all__: list[str] = []
+"""What a market is: its keys, its arrays and its equations."""

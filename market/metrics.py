@@ -4,7 +4,8 @@ The solver and the simulator each fill in an `Activity` their own way. Both are 
 so that a comparison is always of like with like.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,10 @@ CORE_METRICS = ("rides_per_hour", "utilization", "customer_wait_h", "taxi_search
 LATER_METRICS = ("driver_income_per_hour", "taxis_on_road", "licence_income_per_hour")
 
 Fraction = tuple[Floats, Floats]
+FOLLOWED = (*CORE_METRICS, "idle_taxis", "waiting_customers")
+SHORTEST = 1e-6  # Hours. Bin 0 holds all shorter waits, which count as none.
+BINS_PER_E = 50
+BINS = 1300  # Up to 190,000 hours, which is far past the longest run.
 
 
 class Activity(NamedTuple):
@@ -143,3 +148,34 @@ def services_as_json(services: pd.DataFrame) -> dict[str, Any]:
         str(name): as_json(rows.drop(columns="fleet").set_index("service"))
         for name, rows in services.groupby("fleet", sort=False)
     }
+
+
+class ByZone(Protocol):
+    """Either model's result, as maps and exports read it."""
+
+    @property
+    def market(self) -> Market: ...
+    @property
+    def zones(self) -> pd.DataFrame: ...
+    @property
+    def links(self) -> pd.DataFrame: ...
+
+
+def wait_bin(hours: float) -> int:
+    return 1 + int(BINS_PER_E * math.log(hours / SHORTEST)) if hours >= SHORTEST else 0
+
+
+def wait_percentile(counts: Floats, share: float) -> float:
+    """The wait that `share` of the pickups stay under, from their `counts` by bin; NaN if none.
+
+    Like NumPy's quantile it interpolates between neighbouring ranks, and it is within 2% of that.
+    """
+    below = counts.cumsum()
+    if not below[-1]:
+        return math.nan
+    rank = share * (below[-1] - 1)
+    ranks = np.array([math.floor(rank), math.ceil(rank)]) + 0.5
+    bins = below.searchsorted(ranks)
+    within = 1 - (below[bins] - ranks) / counts[bins]  # A bin's waits are spread evenly over it.
+    low, high = np.where(bins > 0, SHORTEST * np.exp((bins - 1 + within) / BINS_PER_E), 0.0)
+    return float(low + (high - low) * (rank % 1))

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flagfall.market.corners import Corners
-from flagfall.market.network import Network
+from flagfall.market.network import Corners, Network
 from flagfall.market.scenario.fleet_keys import App, Dispatch, Fleet, Hail
 from flagfall.market.scenario.keys import Scenario, TravellerClass
 from flagfall.market.support.arrays import Flags, Floats, Ints
@@ -156,6 +155,11 @@ class Market:
         """Its kinds of vehicle, zones, links and kinds of trip, which decide the memory needed."""
         return len(self.vehicles), self.network.zones, self.network.links, len(self.trips.rate)
 
+    @property
+    def lacks_pivot(self) -> bool:
+        """Its demand answers fares or waits, about a pivot that has yet to be solved."""
+        return self.scenario.demand.answers and self.pivot is None
+
     @cached_property
     def fleet_names(self) -> list[str]:
         """The fleets' names, in the scenario's order."""
@@ -251,3 +255,15 @@ class Market:
             time += self.off_links.time
             cost += self.off_links.cost
         return Skims(cost, time)
+
+
+class SteadyState(NamedTuple):
+    wait: Floats  # [offer, zone], infinite where unserved
+    search: Floats  # [offer, zone], likewise
+    pickups: Floats  # [offer, zone]
+    taxi: Floats  # [offer, trip]
+    car: Floats  # [trip]
+    transit: Floats  # [trip]
+    vacant: Floats  # [fleet, origin, destination]
+    flow: Floats  # [vehicle, link]
+    time: Floats  # [vehicle, origin, destination]

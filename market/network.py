@@ -1,14 +1,23 @@
-"""The road network as arrays. Nodes, zones and links are numbered from 0 inside."""
+"""The road network as arrays, with its zones' street corners and the look-up of ids.
 
+Nodes, zones and links are numbered from 0 inside.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from flagfall.market.support.arrays import Flags, Floats, Ints
+from flagfall.market.errors import InputError, at
+from flagfall.market.scenario.file_keys import Pair
+from flagfall.market.support.arrays import Flags, Floats, Ints, totals
+from flagfall.market.support.cells import as_id
+from flagfall.market.support.geometry import flattened
 
 
 class Bends(NamedTuple):
@@ -121,3 +130,83 @@ def _cheapest(*frozen: bytes) -> Floats:
     costs = np.vstack([dijkstra(graph, indices=each)[:, zone_nodes] for each in batches])
     np.fill_diagonal(costs, 0.0)
     return costs
+
+
+class NearbyCorners(NamedTuple):
+    """For each sample corner, the corners from which a taxi could come, nearest first.
+
+    The arrays are by [zone, sample, place in that order]. Far away, one corner stands for several.
+    """
+
+    zone: NDArray[np.int16]
+    hours: NDArray[np.float32]  # On empty roads.
+    share: NDArray[np.float32]  # Of its zone's idle taxis, the share that it stands for.
+
+
+@dataclass(frozen=True, eq=False)
+class Corners:
+    """As one fleet may use them. A zone's corners are `nodes[first[zone]:first[zone + 1]]`."""
+
+    first: Ints
+    nodes: Ints
+    share: Floats  # For each of `nodes`: its share of its zone's trips.
+    zone_of_node: Ints  # -1 for a node that is no corner.
+    zone_of_link: Ints  # That of its head, or -1 unless both its ends are corners.
+    links_in: Ints  # For each of `nodes`: the streets that lead into it.
+    # By [origin, destination]: the mean from corner to corner, less that from centre to centre.
+    extra_hours: Floats
+    extra_km: Floats
+    nearby: NearbyCorners
+
+    @property
+    def zones(self) -> int:
+        return len(self.first) - 1
+
+    def per_zone(self, by_link: Floats) -> Floats:
+        """Sums a value over each zone's streets."""
+        return totals(self.zone_of_link + 1, by_link, self.zones + 1)[1:]
+
+
+class Lookup:
+    """Finds nodes or zones by the ids that the user gave them."""
+
+    def __init__(self, what: str, ids: Sequence[int | str]) -> None:
+        self._what = what
+        self._index = {str(name): index for index, name in enumerate(ids)}
+
+    def __call__(self, name: int | str) -> int:
+        key = str(name) if str(name) in self._index else str(as_id(name))
+        if key not in self._index:
+            ids = list(self._index)
+            some = ", ".join(ids if len(ids) <= 6 else [*ids[:3], "...", ids[-1]])
+            raise InputError(f"the network has no {self._what} {name}; use one of {some}")
+        return self._index[key]
+
+    def pairs(self, place: str, pairs: Iterable[Pair]) -> list[tuple[int, int]]:
+        found: dict[tuple[int, int], None] = {}
+        for number, pair in enumerate(pairs, start=1):
+            with at(f"{place}.{number}"):
+                ends = (self(pair.start), self(pair.end))
+                if ends in found:
+                    raise InputError(f"{pair.start} to {pair.end} is listed twice; keep one")
+                found[ends] = None
+        return list(found)
+
+
+def road_matrix(network: Network, used: Flags) -> csr_matrix:
+    ends = (network.tail[used].astype(np.int32), network.head[used].astype(np.int32))
+    return csr_matrix((network.free_time[used] + 1e-9, ends), shape=(network.nodes,) * 2)
+
+
+def nearest_zones(network: Network) -> Ints:
+    """By node: the zone with the nearest centre, on the map or else by road; -1 if cut off."""
+    if network.coordinates is not None:
+        from scipy.spatial import KDTree  # Slow to import, and seldom needed.
+
+        points = flattened(network.coordinates)
+        return np.asarray(KDTree(points[network.zone_nodes]).query(points)[1], dtype=np.int64)
+    roads = road_matrix(network, np.ones(network.links, dtype=bool))
+    *_, centre = dijkstra(roads, False, network.zone_nodes, True, min_only=True)
+    place = np.full(network.nodes, -1)
+    place[network.zone_nodes] = np.arange(network.zones)
+    return np.where(centre >= 0, place[np.maximum(centre, 0)], -1)

@@ -1,3 +1,1 @@
 """The built-in scenarios, as TOML files."""
-
-__all__: list[str] = []

@@ -1,3 +1,1 @@
 """The simulator: taxis as Mesa agents living as SimPy processes."""
-
-__all__: list[str] = []

@@ -1,8 +1,14 @@
-"""Customers, and what others can see of a taxi. A taxi's own day is in `taxi.py`."""
+"""Customers, what others can see of a taxi, and the draws of patience and ride time."""
 
+import math
+import random
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
-from typing import Protocol
+from typing import Protocol, TypeVar
+
+from flagfall.market.errors import InputError
+from flagfall.market.scenario.keys import RideTime
 
 REASONS = (
     "out of patience",
@@ -10,6 +16,7 @@ REASONS = (
     "no taxi within the radius",
 )  # For which a request is abandoned.
 IMPATIENT, OUTAGE, OUT_OF_REACH = range(3)
+Who = TypeVar("Who")
 
 
 @dataclass(slots=True, eq=False)
@@ -52,7 +59,7 @@ class TaxiView(Protocol):
         """For the simulator alone: ends its search or its drive."""
 
 
-class Seen(IntEnum):
+class DisplayState(IntEnum):
     """What a taxi is seen to do."""
 
     OCCUPIED = 0
@@ -60,3 +67,32 @@ class Seen(IntEnum):
     CRUISING = 2
     QUEUED = 3
     OFF = 4  # Its shift, or the recording, has ended.
+
+
+def pace_draw(ride_time: RideTime, rng: random.Random) -> Callable[[], float]:
+    """Draws a ride's time over its mean time."""
+    if ride_time.distribution == "exponential":
+        return lambda: rng.expovariate(1.0)
+    if ride_time.distribution == "normal":
+        return lambda: max(rng.gauss(1.0, ride_time.variation), 0.0)
+    return lambda: 1.0
+
+
+def patience_draw(
+    name: str,
+    rule: Callable[[Who, random.Random], float] | None,
+    mean: float | None,
+    rng: random.Random,
+) -> Callable[[Who], float]:
+    """The user's rule if there is one, or else exponential hours with the scenario's mean."""
+    if rule is None:
+        return lambda _: math.inf if mean is None else rng.expovariate(1 / mean)
+
+    def ask(who: Who) -> float:
+        hours = rule(who, rng)
+        # With no patience at all, a driver would give up and start again for ever in one instant.
+        if not hours > 0:
+            raise InputError(f"rules.{name}: must return hours above 0, not {hours!r}")
+        return hours
+
+    return ask

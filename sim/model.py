@@ -1,5 +1,6 @@
 """The market as a Mesa model on a SimPy clock."""
 
+import itertools
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping
@@ -10,16 +11,15 @@ from typing import Any
 import mesa
 import numpy as np
 
-from flagfall.market.building import timeline
-from flagfall.market.building.from_scenario import changed
-from flagfall.market.building.timeline import TICKS_PER_HOUR
+from flagfall.loading.from_scenario import changed
+from flagfall.market import timeline
 from flagfall.market.errors import InputError
-from flagfall.market.model import Market
+from flagfall.market.model import Market, SteadyState
 from flagfall.market.support.arrays import Floats
+from flagfall.market.timeline import TICKS_PER_HOUR
 from flagfall.sim import starting
-from flagfall.sim.agents import IMPATIENT, OUTAGE, Customer, TaxiState
+from flagfall.sim.agents import IMPATIENT, OUTAGE, Customer, TaxiState, pace_draw, patience_draw
 from flagfall.sim.behaviour.beliefs import Beliefs, Observation
-from flagfall.sim.behaviour.draws import pace_draw, patience_draw
 from flagfall.sim.behaviour.drivers import Drivers
 from flagfall.sim.behaviour.travellers import Departures, Travellers
 from flagfall.sim.event_loop import Appointment, EventLoop
@@ -30,9 +30,8 @@ from flagfall.sim.recording.trace import TracePlan
 from flagfall.sim.recording.tracer import Tracer
 from flagfall.sim.recording.trips import TripLog
 from flagfall.sim.rules import MoveRule, Rules
-from flagfall.sim.steady_state import SteadyState
 from flagfall.sim.traffic.roads import LiveRoads
-from flagfall.sim.traffic.streets import LiveStreets
+from flagfall.sim.traffic.streets import StreetNetwork
 
 TICKS_PER_ROUTE_REVIEW = 3
 
@@ -68,6 +67,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         # A stream for each source of chance, so that a change to one leaves the others alone.
         demand, routes, taxis, turns = np.random.default_rng(seed).spawn(4)
         super().__init__(rng=taxis)
+        self._taxi_ids = itertools.count(1)
         rules, scenario = rules or Rules(), market.scenario
         self._base = self.market = market  # Without, and with, the events now in force.
         self._conditions: timeline.Conditions | None = timeline.Conditions((), 1.0)
@@ -83,7 +83,9 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.roads = LiveRoads(market, self.env, routes)
         self.travellers = Travellers(market, demand)
         self.beliefs = Beliefs(market, given)
-        self.streets = LiveStreets(self.roads.traffic, self.env, draws) if market.corners else None
+        self.streets = (
+            StreetNetwork(self.roads.traffic, self.env, draws) if market.corners else None
+        )
         self.pools = PoolMaker(market, self.env, draws, turns, rules, self.streets).pools()
         self._move = rules.move
         self._by_app = np.array([[service == "app"] for service in market.offers.service])
@@ -160,7 +162,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         for what, before, after in zip(_FIXED, _frame(self._base), _frame(market), strict=True):
             if before != after:
                 raise InputError(f"{', '.join(overrides)}: {what} cannot change during a run")
-        if market.scenario.demand.answers and market.pivot is None:
+        if market.lacks_pivot:
             raise InputError(f"{', '.join(overrides)}: set the elasticities before the run begins")
         if market.per_fleet("reservation_income").any():
             raise InputError(f"{', '.join(overrides)}: drivers' entry is settled before a run")
@@ -186,6 +188,16 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
             measure: Gives the numbers for one zone's waiting customers and idle taxis.
         """
         return per_pool(self.pools, measure)
+
+    def register_agent(self, agent: Any) -> None:
+        """Mesa calls this for each new taxi.
+
+        Args:
+            agent: The taxi.
+        """
+        agent.unique_id = next(self._taxi_ids)
+        self.release()
+        super().register_agent(agent)
 
     def release(self) -> None:
         """Let the model be freed. Mesa 3.3 keeps every model alive in a table of agent ids."""

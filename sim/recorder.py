@@ -4,10 +4,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from flagfall.market.building.timeline import TICKS_PER_HOUR
 from flagfall.market.equations import accounts
 from flagfall.market.metrics import Activity
 from flagfall.market.support.arrays import Floats, Ints
+from flagfall.market.timeline import TICKS_PER_HOUR
 from flagfall.sim.agents import TaxiState
 from flagfall.sim.model import TaxiModel
 from flagfall.sim.recording.record import Record

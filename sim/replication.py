@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from flagfall.market.model import Market
+from flagfall.market.model import Market, SteadyState
 from flagfall.sim.recording.trace import TracePlan
 from flagfall.sim.rules import Rules
-from flagfall.sim.steady_state import SteadyState
 
 
 @dataclass(frozen=True, eq=False)

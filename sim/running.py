@@ -10,12 +10,12 @@ from itertools import chain
 
 import numpy as np
 
-from flagfall.market.building.timeline import TICKS_PER_HOUR, tick_of
 from flagfall.market.errors import InputError
-from flagfall.market.support.breakdowns import explaining_breakdowns
+from flagfall.market.support.arrays import explaining_breakdowns
 from flagfall.market.support.output_files import replacing
 from flagfall.market.support.progress import Step, step
 from flagfall.market.support.threads import one_blas_thread
+from flagfall.market.timeline import TICKS_PER_HOUR, tick_of
 from flagfall.sim.model import TaxiModel
 from flagfall.sim.recorder import Recorder
 from flagfall.sim.recording.record import Record
@@ -46,21 +46,18 @@ def _run(job: Replication, trip_log: TripLog | None, shown: Step) -> Record:
     seed, ticks = stream(job.seed, job.number), max(tick_of(job.hours), 1)
     model = TaxiModel(job.market, seed, job.rules, job.steady, watch=job.trace, trip_log=trip_log)
     interval, recorder = _interval(ticks), Recorder(model)
-    try:
-        for tick in range(1, ticks + 1):
-            model.step()
-            recorder.add_tick()
-            shown.so_far = f"hour {math.ceil(tick / TICKS_PER_HOUR)} of {job.hours:g}"
-            if tick % interval == 0 or tick == ticks:
-                recorder.end_interval()
-            if model.tracer is not None:
-                model.tracer.end_tick(tick, last=tick == ticks)
-        if trip_log is not None:
-            pools = chain(*model.pools)
-            trip_log.finish(model.agents, chain(*(pool.customers for pool in pools)))
-        return recorder.finish()
-    finally:
-        model.release()
+    for tick in range(1, ticks + 1):
+        model.step()
+        recorder.add_tick()
+        shown.so_far = f"hour {math.ceil(tick / TICKS_PER_HOUR)} of {job.hours:g}"
+        if tick % interval == 0 or tick == ticks:
+            recorder.end_interval()
+        if model.tracer is not None:
+            model.tracer.end_tick(tick, last=tick == ticks)
+    if trip_log is not None:
+        pools = chain(*model.pools)
+        trip_log.finish(model.agents, chain(*(pool.customers for pool in pools)))
+    return recorder.finish()
 
 
 @contextmanager

@@ -5,14 +5,13 @@ from functools import partial
 import numpy as np
 
 from flagfall.market.equations.fleet_hours import idle_taxis, occupied_hours, vacant_hours
-from flagfall.market.lookup import Lookup
+from flagfall.market.model import SteadyState
+from flagfall.market.network import Lookup
 from flagfall.market.support.arrays import Floats, Ints, totals
 from flagfall.sim.agents import Customer
 from flagfall.sim.matching.pool import Pool
-from flagfall.sim.steady_state import SteadyState
 from flagfall.sim.street_taxi import StreetTaxi
-from flagfall.sim.taxi import First, Steps, Taxi
-from flagfall.sim.world import World
+from flagfall.sim.taxi import First, Steps, Taxi, World
 
 
 def apportion(weights: Floats, count: int) -> Ints:
@@ -58,20 +57,20 @@ def resume(model: World, steady: SteadyState, counts: list[int]) -> None:
         idle, occupied, vacant = map(apportion, hours, doing)
 
         for row, zone in (divmod(place, zones) for place in idle.tolist()):
-            pool, already = model.pools[offers[row]][zone], rng.exponential(search[row, zone])
-            _new_taxi(model, fleet, zone, partial(_searching, pool, already))
+            pool, elapsed_h = model.pools[offers[row]][zone], rng.exponential(search[row, zone])
+            _new_taxi(model, fleet, zone, partial(_searching, pool, elapsed_h))
         for row, trip in (divmod(place, len(kind)) for place in occupied.tolist()):
-            already = rng.random() * ride[trip]
+            elapsed_h = rng.random() * ride[trip]
             ends = (int(kind[trip]), int(origin[trip]), int(destination[trip]))
             pool, customer = (
                 model.pools[offers[row]][ends[1]],
-                Customer(*ends, -already, -already, -already, offer=int(offers[row])),
+                Customer(*ends, -elapsed_h, -elapsed_h, -elapsed_h, offer=int(offers[row])),
             )
             pool.requests += 1
-            _new_taxi(model, fleet, ends[1], partial(_carrying, customer, already))
+            _new_taxi(model, fleet, ends[1], partial(_carrying, customer, elapsed_h))
         for start, goal in (divmod(place, zones) for place in vacant.tolist()):
-            already = rng.random() * drive[start, goal]
-            _new_taxi(model, fleet, start, partial(_heading, goal, already))
+            elapsed_h = rng.random() * drive[start, goal]
+            _new_taxi(model, fleet, start, partial(_heading, goal, elapsed_h))
 
     for offer, rates in enumerate(steady.taxi):
         wait = np.where(rates > 0, steady.wait[offer, origin], 0.0)
@@ -93,19 +92,19 @@ def resume(model: World, steady: SteadyState, counts: list[int]) -> None:
         model.roads.drive_cars(vehicle[trips], origin[trips], destination[trips], left_at)
 
 
-def _searching(pool: Pool, already: float, taxi: Taxi) -> Steps:
-    if customer := (yield from taxi.search(pool, already)):
+def _searching(pool: Pool, elapsed_h: float, taxi: Taxi) -> Steps:
+    if customer := (yield from taxi.search(pool, elapsed_h)):
         yield from taxi.carry(customer)
     yield from taxi.move_on()
 
 
-def _carrying(customer: Customer, already: float, taxi: Taxi) -> Steps:
-    yield from taxi.carry(customer, already)
+def _carrying(customer: Customer, elapsed_h: float, taxi: Taxi) -> Steps:
+    yield from taxi.carry(customer, elapsed_h)
     yield from taxi.move_on()
 
 
-def _heading(goal: int, already: float, taxi: Taxi) -> Steps:
-    return taxi.drive_vacant(goal, already)
+def _heading(goal: int, elapsed_h: float, taxi: Taxi) -> Steps:
+    return taxi.drive_vacant(goal, elapsed_h)
 
 
 def _new_taxi(model: World, fleet: int, zone: int, first: First | None = None) -> None:

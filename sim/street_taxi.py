@@ -8,9 +8,8 @@ from flagfall.market.scenario.fleet_keys import Dispatch, Hail
 from flagfall.sim.agents import Customer
 from flagfall.sim.event_loop import UNTIL_WOKEN
 from flagfall.sim.matching.pool import Pool
-from flagfall.sim.taxi import VACANT, First, Steps, Taxi
+from flagfall.sim.taxi import VACANT, First, Steps, Taxi, World
 from flagfall.sim.traffic.street_driving import ANYWHERE, NOWHERE
-from flagfall.sim.world import World
 
 
 class StreetTaxi(Taxi):
@@ -28,9 +27,9 @@ class StreetTaxi(Taxi):
     def move_on(self) -> Iterable[simpy.Event]:
         return self.drive_vacant(self._next_zone()) if self.on_shift else ()
 
-    def drive_vacant(self, goal: int, already: float = 0.0) -> Steps:
+    def drive_vacant(self, goal: int, elapsed_h: float = 0.0) -> Steps:
         model, heading = self.model, self.model.heading[self.fleet]
-        while (drive := self._head_for(goal, already)) is not None:
+        while (drive := self._head_for(goal, elapsed_h)) is not None:
             self.state = VACANT
             heading[goal] += 1
             customer = yield drive
@@ -43,13 +42,13 @@ class StreetTaxi(Taxi):
             yield from self.carry(customer)
             if not self.on_shift:
                 return
-            goal, already = self._next_zone(), 0.0
+            goal, elapsed_h = self._next_zone(), 0.0
 
     def end_shift(self) -> None:
         super().end_shift()
         self._streets.pass_hails_by(self)
 
-    def _head_for(self, zone: int, already: float) -> simpy.Event | None:
+    def _head_for(self, zone: int, elapsed_h: float) -> simpy.Event | None:
         """The drive to where it will search. None if it can search from where it is."""
         market, stays, self.zone = self.model.market, zone == self.zone, zone
         self._offer = self.model.drivers.choose_offer(self, zone)
@@ -64,7 +63,7 @@ class StreetTaxi(Taxi):
             ANYWHERE if isinstance(service, Hail) and service.on_the_way is not False else NOWHERE
         )
         vehicle = self.model.vacant_vehicle[self.fleet]
-        self._streets.drive(self, vehicle, corner, already=already, stops=stops)
+        self._streets.drive(self, vehicle, corner, elapsed_h=elapsed_h, stops=stops)
         return UNTIL_WOKEN
 
     def _next_pool(self) -> Pool:
@@ -84,9 +83,9 @@ class StreetTaxi(Taxi):
         self._streets.drive(self, self.model.vacant_vehicle[self.fleet], customer.corner)
         return UNTIL_WOKEN
 
-    def _ride(self, customer: Customer, pace: float, already: float) -> simpy.Event:
+    def _ride(self, customer: Customer, pace: float, elapsed_h: float) -> simpy.Event:
         self.zone = customer.destination
         corner = self._streets.draw_corner(self.fleet, self.zone, other_than=customer.corner)
         vehicle = self.model.occupied_vehicle[self.fleet][customer.kind]
-        self._streets.drive(self, vehicle, corner, pace=pace, already=already)
+        self._streets.drive(self, vehicle, corner, pace=pace, elapsed_h=elapsed_h)
         return UNTIL_WOKEN

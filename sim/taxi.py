@@ -4,21 +4,46 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import mesa
+import numpy as np
 import simpy
 
 from flagfall.market.equations.fares import fare_within_zone, trip_fare
-from flagfall.sim.agents import Customer, Seen, TaxiState
-from flagfall.sim.event_loop import UNTIL_WOKEN, Sleeper
+from flagfall.market.model import Market
+from flagfall.sim.agents import Customer, DisplayState, TaxiState, TaxiView
+from flagfall.sim.behaviour.drivers import Drivers
+from flagfall.sim.event_loop import UNTIL_WOKEN, EventLoop, Sleeper
 from flagfall.sim.matching.pool import Pool
-from flagfall.sim.world import World
+from flagfall.sim.recording.tracer import Tracer
+from flagfall.sim.recording.trips import TripLog
+from flagfall.sim.traffic.roads import LiveRoads
+from flagfall.sim.traffic.streets import StreetNetwork
 
 IDLE, FETCHING, OCCUPIED, VACANT = TaxiState  # An enum is slow to look its members up.
 
 Steps = Generator[simpy.Event, Any, None]
 First = Callable[["Taxi"], Iterable[simpy.Event]]
+
+
+class World(Protocol):
+    env: EventLoop
+    market: Market  # With the events now in force.
+    pools: list[list[Pool]]  # [offer, zone]
+    roads: LiveRoads
+    streets: StreetNetwork | None  # Door to door.
+    drivers: Drivers
+    tracer: Tracer | None
+    trip_log: TripLog | None
+    heading: list[list[int]]  # [fleet, zone]: the vacant taxis on their way there
+    occupied_vehicle: list[list[int]]  # [fleet, class]
+    vacant_vehicle: list[int]  # [fleet]
+    rng: np.random.Generator
+    draw_pace: Callable[[], float]
+    driver_patience: Callable[[TaxiView], float]
+
+    def request(self, offer: int, customer: Customer) -> None: ...
 
 
 class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
@@ -56,16 +81,16 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
             if customer := (yield from self.search(self._next_pool())):
                 yield from self.carry(customer)
             yield from self.move_on()
-        self._show(Seen.OFF)
+        self._show(DisplayState.OFF)
         self.model.roads.taxis[self.unique_id] = None
         self.remove()
 
     def search(
-        self, pool: Pool, already: float = 0.0
+        self, pool: Pool, elapsed_h: float = 0.0
     ) -> Generator[simpy.Event, Any, Customer | None]:
-        """Search, perhaps for `already` hours so far. Returns whoever is picked up."""
+        """Search, perhaps for `elapsed_h` hours so far. Returns whoever is picked up."""
         env = self.model.env
-        self.state, self.idle_since, self._pool = IDLE, env.now - already, pool
+        self.state, self.idle_since, self._pool = IDLE, env.now - elapsed_h, pool
         if self.followed:
             self._show(pool.seen)
         pool.search(self)
@@ -86,18 +111,18 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
         self._pick_up(pool, customer)
         return customer
 
-    def carry(self, customer: Customer, already: float = 0.0) -> Steps:
+    def carry(self, customer: Customer, elapsed_h: float = 0.0) -> Steps:
         model, pace = self.model, self.model.draw_pace()
         pool = model.pools[customer.offer][customer.origin]
         fleet, metered = model.market.fleets[self.fleet], 0.0
         self.state, self.customer = OCCUPIED, customer
         pool.riding += 1
-        began = model.env.now - already
+        began = model.env.now - elapsed_h
         if boarding := fleet.boarding_time:
-            self._show(Seen.OCCUPIED)
-            yield model.env.timeout(max(boarding - already, 0))
-            metered, already = fare_within_zone(fleet, boarding), max(already - boarding, 0)
-        metered += yield self._ride(customer, pace, already)
+            self._show(DisplayState.OCCUPIED)
+            yield model.env.timeout(max(boarding - elapsed_h, 0))
+            metered, elapsed_h = fare_within_zone(fleet, boarding), max(elapsed_h - boarding, 0)
+        metered += yield self._ride(customer, pace, elapsed_h)
         self.customer = None
         pool.riding -= 1
         pool.dropoffs += 1
@@ -113,11 +138,11 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
             return self.drive_vacant(goal)
         return ()
 
-    def drive_vacant(self, goal: int, already: float = 0.0) -> Steps:
+    def drive_vacant(self, goal: int, elapsed_h: float = 0.0) -> Steps:
         model = self.model
         self.state = VACANT
         model.heading[self.fleet][goal] += 1
-        yield self._drive(model.vacant_vehicle[self.fleet], goal, 1.0, already)
+        yield self._drive(model.vacant_vehicle[self.fleet], goal, 1.0, elapsed_h)
         model.heading[self.fleet][goal] -= 1
 
     def send_to(self, zone: int) -> None:
@@ -153,7 +178,7 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
         hours = (customer.picked_up_at or 0.0) - self.model.env.now
         if hours <= 0:
             return None
-        self._show(Seen.VACANT)
+        self._show(DisplayState.VACANT)
         return self.model.env.timeout(hours)
 
     def _pick_up(self, pool: Pool, customer: Customer) -> None:
@@ -164,16 +189,16 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
         if self.followed and self.model.tracer:
             self.model.tracer.picked_up(self, customer)
 
-    def _ride(self, customer: Customer, pace: float, already: float) -> simpy.Event:
+    def _ride(self, customer: Customer, pace: float, elapsed_h: float) -> simpy.Event:
         """Its value is the fare on the meter."""
         model = self.model
         if customer.destination != self.zone:
             vehicle = model.occupied_vehicle[self.fleet][customer.kind]
-            return self._drive(vehicle, customer.destination, pace, already)
-        self._show(Seen.OCCUPIED)
+            return self._drive(vehicle, customer.destination, pace, elapsed_h)
+        self._show(DisplayState.OCCUPIED)
         hours = pace * model.market.intrazonal_time.item(self.zone)
         fare = fare_within_zone(model.market.fleets[self.fleet], hours)
-        return model.env.timeout(max(hours - already, 0), fare)
+        return model.env.timeout(max(hours - elapsed_h, 0), fare)
 
     def _give_up(self, patience: simpy.Event) -> None:
         if patience is self._patience and self._pool is not None and self.searching:
@@ -181,12 +206,12 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
             self._pool.given_up += 1
             self._pool.leave(self)
 
-    def _drive(self, vehicle: int, goal: int, pace: float, already: float) -> simpy.Event:
-        self.model.roads.drive(self, vehicle, goal, pace, already)
+    def _drive(self, vehicle: int, goal: int, pace: float, elapsed_h: float) -> simpy.Event:
+        self.model.roads.drive(self, vehicle, goal, pace, elapsed_h)
         self.zone = goal
         return UNTIL_WOKEN
 
-    def _show(self, seen: Seen) -> None:
+    def _show(self, seen: DisplayState) -> None:
         """Tell any replay what the taxi now does in its zone. The roads tell it the rest."""
         if self.followed and self.model.tracer:
             self.model.tracer.note(self, seen)

@@ -5,7 +5,7 @@ Nothing here is linearized, so it checks the stability analysis by another route
 
 import numpy as np
 
-from flagfall.equilibrium.check_fares import fare_bonus
+from flagfall.equilibrium.check import fare_bonus
 from flagfall.equilibrium.solution import per_pair, skims_at
 from flagfall.market.equations.driver_choice import service_shares, zone_shares
 from flagfall.market.equations.mode_choice import TravelOptions

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
-from flagfall.market.building.from_scenario import build_market
+from flagfall.loading.from_scenario import build_market
 from flagfall.market.scenario.reading import check_scenario
 
 

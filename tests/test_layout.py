@@ -8,8 +8,11 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import typer
 
 import flagfall
+from flagfall.cli import app
+from flagfall.studies import STUDIES
 
 ROOT = Path(__file__).parents[1]
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
@@ -17,10 +20,18 @@ SOURCES = [path for top in SETUP["package-dir"].values() for path in (ROOT / top
 PUBLIC = [getattr(module, name) for module in (flagfall, flagfall.viz) for name in module.__all__]
 
 
-def test_every_folder_of_source_goes_into_the_wheel():
-    folders = {path.parent.relative_to(ROOT).parts for path in SOURCES}
-    names = {".".join(["flagfall", *parts[parts[0] == "app" :]]) for parts in folders}
-    assert names == set(SETUP["packages"])
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_is_one_folder_and_one_line(name):
+    study = STUDIES[name]
+    assert getattr(flagfall, name) is getattr(study.part("command"), name)
+    assert callable(study.part("words").writeup)
+    assert callable(study.part("figures").figures)
+    assert name in typer.main.get_command(app).commands
+
+
+def test_type_checkers_see_every_public_name():
+    source = Path(flagfall.__file__).read_text()
+    assert sorted(re.findall(r"import (\w+) as \1\n", source)) == flagfall.__all__
 
 
 def test_no_two_classes_share_a_name():

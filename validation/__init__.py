@@ -1,3 +1,1 @@
-"""Replications, statistics and verdicts."""
-
-__all__: list[str] = []
+"""Studies that run and test the models, and the replications and statistics that they share."""

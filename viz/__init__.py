@@ -6,53 +6,31 @@ imported only when one of them is first used.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from flagfall.viz.figures.experiments import (
-        bands,
-        collapse,
-        market_sizes,
-        meeting_laws,
-        ranking,
-        swings,
-    )
-    from flagfall.viz.figures.maps import link_map, zone_map
-    from flagfall.viz.figures.plots import (
-        convergence,
-        differences,
-        predicted_against_simulated,
-        time_series,
-    )
-    from flagfall.viz.figures.studies import best_replies, deviations, paper_chart, sweep_lines
+# The public plots live with their studies.
+_PLOTS = {
+    "policy.optimize.figures": "best_replies deviations",
+    "policy.sweep.figures": "sweep_lines",
+    "validation.assumptions.figures": "collapse market_sizes meeting_laws ranking",
+    "policy.papers.figures": "paper_chart",
+    "validation.simulate.figures": "time_series",
+    "validation.solve.figures": "convergence",
+    "validation.transient.figures": "bands swings",
+    "validation.validate.figures": "differences predicted_against_simulated",
+    "validation.validate.maps": "link_map zone_map",
+}
+_HOMES = {name: home for home, names in _PLOTS.items() for name in names.split()}
 
-__all__ = [
-    "bands",
-    "best_replies",
-    "collapse",
-    "convergence",
-    "deviations",
-    "differences",
-    "link_map",
-    "market_sizes",
-    "meeting_laws",
-    "paper_chart",
-    "predicted_against_simulated",
-    "ranking",
-    "sweep_lines",
-    "swings",
-    "time_series",
-    "zone_map",
-]
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in ("maps", "plots", "studies", "experiments"):
-            if plot := getattr(import_module(f"{__name__}.figures.{home}"), name, None):
-                taking = import_module(f"{__name__}.figures.arguments").taking_any_result
-                return globals().setdefault(name, taking(plot))
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    plot = getattr(import_module(f"flagfall.{_HOMES[name]}"), name)
+    taking = import_module(f"{__name__}.figures.arguments").taking_any_result
+    return globals().setdefault(name, taking(plot))
 
 
 def __dir__() -> list[str]:

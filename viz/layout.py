@@ -1,4 +1,4 @@
-"""Where to draw a network's nodes, links and zones."""
+"""The layout of a network's nodes, links and zones on a drawing."""
 
 import math
 from typing import NamedTuple

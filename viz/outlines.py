@@ -7,13 +7,13 @@ import numpy as np
 import scipy
 from contourpy import contour_generator
 
+from flagfall.formats.geojson import read_shapes
 from flagfall.market.errors import FlagfallError
-from flagfall.market.formats.geojson import read_shapes
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.support.arrays import Floats
+from flagfall.market.support.geometry import reprojected, system_of
 from flagfall.market.support.notes import gathering
-from flagfall.market.support.projections import reprojected, system_of
 from flagfall.viz.layout import Drawing, drawing_of
 
 CELLS = 420  # Along the longer side of the grid on which outlines are traced.

@@ -5,15 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flagfall.market.model import Market
-from flagfall.validation.studies.backtest.result import Backtest
-from flagfall.validation.studies.compare.comparison import Comparison
-from flagfall.validation.studies.replay import Recording
-from flagfall.validation.studies.sweep import Sweep
 from flagfall.viz.figures.groups import FigureGroup
 from flagfall.viz.pages import render
+from flagfall.viz.replay.recording import Recording
 from flagfall.viz.text.inputs import market_parts
 from flagfall.viz.text.parts import Part, Writeup
-from flagfall.viz.text.worst_zones import zone_parts
 
 MOST_ROWS = 500  # Of a table. The CSV files have them all.
 MOST_CELL_ROWS = 60
@@ -44,21 +40,13 @@ def report_page(
 
 def _sections(result: object, writeup: Writeup) -> list[tuple[str, str, Sequence[Part]]]:
     """Each has an anchor, a title and parts."""
-    sections = [
+    sections: list[tuple[str, str, Sequence[Part]]] = [
         ("findings", "The findings", [*writeup.parts, *writeup.more]),
-        ("zones", "The worst zones", zone_parts(result)),
+        ("zones", "The worst zones", writeup.zones()),
     ]
     market = getattr(result, "market", result)
     if isinstance(market, Market):
-        parts = market_parts(market)
-        if isinstance(result, Sweep):
-            parts.insert(0, f"This is the market before the sweep set {', '.join(result.keys)}.")
-        elif isinstance(result, Comparison):
-            parts.insert(0, "This is the base, with which each case is compared.")
-        elif isinstance(result, Backtest):
-            parts.insert(
-                0, "This is the scenario. The test replaced its trips and its fleet's size."
-            )
+        parts = [*filter(None, [writeup.about_market]), *market_parts(market)]
         sections.append(("market", "What market this is", parts))
     if isinstance(result, Recording) and (beside := result.beside):
         sections.append(("beside", "The market beside it", market_parts(beside.market)))

@@ -1,4 +1,4 @@
-"""Where a recording's taxis and customers are drawn. The page's scripts do the same sums."""
+"""The positions at which taxis and customers are drawn. The page's scripts do the same sums."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import scipy
 
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Flags, Floats, Ints, ratio
-from flagfall.sim.agents import Seen
+from flagfall.sim.agents import DisplayState
 from flagfall.sim.recording.trace import Trace
 from flagfall.viz.layout import Drawing
 
@@ -55,8 +55,10 @@ class Spots:
         trace, drawing = self._trace, self._drawing
         hour, every = min(hour, trace.hours[-1] - 1e-7), np.arange(len(trace.number))
         step = self._order.searchsorted(every * self._stride + hour, "right") - 1
-        seen = np.where((step >= 0) & (trace.taxi[step] == every), trace.seen[step], Seen.OFF)
-        points, taxi = np.full((len(every), 2), np.nan), every[seen != Seen.OFF]
+        seen = np.where(
+            (step >= 0) & (trace.taxi[step] == every), trace.seen[step], DisplayState.OFF
+        )
+        points, taxi = np.full((len(every), 2), np.nan), every[seen != DisplayState.OFF]
         on_link, step = trace.place[step] >= 0, step[taxi]
         place, since, left = trace.place[step], hour - trace.time[step], trace.time[step + 1] - hour
         drives = place >= 0
@@ -68,7 +70,7 @@ class Spots:
             return Taxis(points, seen, on_link)
         arrived = np.where(trace.place[step - 1] >= 0, since / EASE, 1)
         out = np.minimum(arrived, np.where(trace.place[step + 1] >= 0, left / EASE, 1)).clip(max=1)
-        own = self.in_zones(spot, taxi, hour * (seen[taxi] != Seen.QUEUED))
+        own = self.in_zones(spot, taxi, hour * (seen[taxi] != DisplayState.QUEUED))
         points[taxi] = drawing.zones[spot] + out[:, None] * (own - drawing.zones[spot])
         return Taxis(points, seen, on_link)
 

@@ -1,11 +1,16 @@
 """The look that all figures share."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flagfall.market.errors import printable
+from flagfall.market.errors import InputError, printable, suggest
+from flagfall.market.support.arrays import Floats
+from flagfall.viz.text.wording import DISPLAY, Display
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -16,7 +21,7 @@ SEQUENTIAL = ("#FBF3F8", "#CC79A7", "#5E2346")
 DIVERGING = ("#0072B2", "#DDDDDD", "#D55E00")
 CONGESTION = ("#D0D4D8", "#E69F00", "#4D2600")
 # The replay's colours. Each hue has one meaning, and a zone's shading takes the hue of what it
-# counts. Streets are grey, and the gap from the equilibrium runs from `below` to `above`.
+# counts. LatticeKeys are grey, and the gap from the equilibrium runs from `below` to `above`.
 THEMES = {
     "dark": {
         "paper": "#0B0F15",
@@ -53,7 +58,8 @@ THEMES = {
         "above": "#7A3FD1",
     },
 }
-SEEN = ("occupied", "vacant", "idle", "idle")  # The theme's colour for each of `Seen`.
+SEEN = ("occupied", "vacant", "idle", "idle")  # The theme's colour for each of `DisplayState`.
+MARKERS = "osD^v<>"
 
 
 def colour(index: int) -> str:
@@ -108,3 +114,22 @@ def shared_legend(figure: Figure) -> Figure:
             columnspacing=1.2,
         )
     return figure
+
+
+def display_of(metric: str, known: Sequence[str]) -> Display:
+    if metric not in known:
+        raise InputError(f'metric: cannot plot "{metric}"; {suggest(metric, known)}')
+    return DISPLAY[metric]
+
+
+def values(table: pd.DataFrame, column: str, scale: float = 1.0) -> Floats:
+    scaled: Floats = scale * table[column].to_numpy(float, na_value=np.nan)
+    return scaled
+
+
+def interval(
+    table: pd.DataFrame, mean: str, low: str, high: str, scale: float
+) -> tuple[Floats, Floats]:
+    """Values, and their error bars as Matplotlib wants them."""
+    middle = values(table, mean, scale)
+    return middle, np.abs([values(table, low, scale) - middle, values(table, high, scale) - middle])

@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 
 from flagfall.api.markets import load
-from flagfall.city.result import City
 from flagfall.market.errors import InputError
+from flagfall.market.support.arguments import complete_docstring
+from flagfall.market.support.display import Displayable
 from flagfall.market.support.progress import is_live, watching
-from flagfall.run_folder.opening import SavedRun
 
 if TYPE_CHECKING:
     from flagfall.market.model import Market
 
-AnyMarket: TypeAlias = "Market | City | SavedRun | str | PathLike[str]"
+
+AnyMarket: TypeAlias = "Market | Displayable | str | PathLike[str]"
+Paths: TypeAlias = "str | PathLike[str] | Iterable[str | PathLike[str]]"
 Rest = ParamSpec("Rest")
 Given = TypeVar("Given")
 
 
 def as_market(source: AnyMarket) -> Market:
-    if isinstance(source, City):
-        source = source.scenario
-    if isinstance(source, str | PathLike):
-        return load(source)
+    if isinstance(path := scenario_file(source), str | PathLike):
+        return load(path)
+
     from flagfall.market.model import Market
 
     market = getattr(source, "market", source)  # A result stands for its market.
@@ -37,8 +39,14 @@ def as_market(source: AnyMarket) -> Market:
     return market
 
 
+def scenario_file(source: Any) -> Any:
+    """The scenario file if `source` is the result of `init`, and otherwise `source` itself."""
+    path = getattr(source, "__dict__", {}).get("scenario")
+    return path if isinstance(path, Path) else source
+
+
 def shows_progress(doing: str) -> Callable[[Callable[Rest, Given]], Callable[Rest, Given]]:
-    """By default only if someone is looking. A `progress` argument overrules that."""
+    """Marks a public function. It shows its progress if someone is looking, or `progress` asks."""
 
     def decorate(function: Callable[Rest, Given]) -> Callable[Rest, Given]:
         @functools.wraps(function)
@@ -47,6 +55,7 @@ def shows_progress(doing: str) -> Callable[[Callable[Rest, Given]], Callable[Res
             with watching(doing, wanted=is_live() if asked is None else asked is True):
                 return function(*args, **kwargs)
 
+        call.__doc__ = complete_docstring(function)
         return call
 
     return decorate
@@ -68,3 +77,9 @@ def on_market(
         return call
 
     return decorate
+
+
+def as_paths(files: Paths) -> list[Path]:
+    if hasattr(files, "columns"):  # A table would pass for the list of its columns' names.
+        raise InputError("files: give paths, not a table; save it as CSV or Parquet first")
+    return [Path(files)] if isinstance(files, str | PathLike) else [Path(each) for each in files]

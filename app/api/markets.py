@@ -37,7 +37,7 @@ def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = No
         NoEquilibrium: It has elasticities and no `demand.pivot`, and none can be solved.
     """
     market = read_market(scenario, overrides or {})
-    if market.scenario.demand.answers and market.pivot is None:
+    if market.lacks_pivot:
         with watching("Solving the pivot", wanted=is_live()):
             market = _pivoted(market, scenario, overrides or {})
     if overrides:
@@ -63,7 +63,7 @@ def _pivoted(market: Market, scenario: str | PathLike[str], overrides: Mapping[s
     note(
         "assumed",
         "The scenario has elasticities and no demand.pivot, so a pivot was solved from it"
-        f"{when}{' any --set' * bool(when)}. The run folder keeps it.",
+        f"{when}{' any --set' if when else ''}. The run folder keeps it.",
     )
     with gathering():
         base = pivoted(base)
@@ -84,7 +84,7 @@ def read_market(scenario: str | PathLike[str], overrides: Mapping[str, Any]) -> 
         raise InputError(f"{path}: no such file or built-in; {suggest(str(path), known)}")
     checked = read_scenario(path, overrides, str(scenario))
 
-    from flagfall.market.building.from_scenario import build_market
+    from flagfall.loading.from_scenario import build_market
 
     with at(str(scenario)), watching("Reading the market", wanted=is_live()):
         return build_market(checked, folder.absolute())

@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import partial
 from html import escape
 from io import StringIO
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from matplotlib.axes import Axes
+from matplotlib.image import imread
+
+from flagfall.api.calling import scenario_file
 from flagfall.api.markets import load
-from flagfall.api.solver import solve
-from flagfall.city.result import City
 from flagfall.market.errors import InputError, printable, suggest
 from flagfall.market.support.input_files import read_text
 from flagfall.market.support.output_files import write_file
 from flagfall.run_folder.extras import repeating_command
-from flagfall.run_folder.older import OlderRun
 from flagfall.run_folder.opening import SavedRun
-from flagfall.viz.figures.by_result import figures_of
-from flagfall.viz.figures.groups import FigureGroup
+from flagfall.viz.figures.groups import PANEL_WIDTH, FigureGroup, figures_of
 from flagfall.viz.replay.page import Replay
 from flagfall.viz.report import notebook_cell, report_page
-from flagfall.viz.text.guesses import whole_writeup
-from flagfall.viz.text.parts import Writeup
+from flagfall.viz.text.parts import Part, TextTable, Writeup, judged, writeup_of
 from flagfall.viz.text.terminal import show
-from flagfall.viz.text.writeups import writeup_of
+from flagfall.viz.text.wording import DISPLAY, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,41 +43,47 @@ class Page(str):
 
 
 def as_text(result: object) -> str:
-    shown = _shown(result)
-    show(shown, text := StringIO())
-    subject = printable(writeup_of(shown).subject)
+    show(writeup := _writeup(_shown(result)), text := StringIO())
+    subject = printable(writeup.subject)
     return f"<{type(result).__name__} of {subject!r}>\n{text.getvalue().rstrip()}"
 
 
 def as_html(result: object) -> str:
     if isinstance(shown := _shown(result), Replay):
         return shown._repr_html_()
-    return notebook_cell(whole_writeup(shown))
+    return notebook_cell(_writeup(shown))
 
 
 def plot(result: object, name: str | None) -> Figure:
-    groups = {group.name: group for group in figures_of(_shown(result))}
+    groups = {group.name: group for group in _figures(_shown(result))}
     return groups[_chosen(name, groups)].figure()
 
 
 def report(result: object, path: str | PathLike[str] | None) -> str:
     shown, manifest = _shown(result), result.manifest if isinstance(result, SavedRun) else {}
     command = repeating_command(manifest) if manifest else ""
-    own = sorted(shown.saved.folder.glob("rep*.html")) if isinstance(shown, OlderRun) else []
+    own = sorted(shown.folder.glob("rep*.html")) if isinstance(shown, SavedRun) else []
     if own:  # Its report, or else its replay.
         page = Page(read_text(own[-1]))
     else:
-        about = load(shown.scenario) if isinstance(shown, City) else shown
-        page = Page(report_page(about, whole_writeup(shown), figures_of(shown), manifest, command))
+        about = load(path_to) if isinstance(path_to := scenario_file(shown), Path) else shown
+        page = Page(report_page(about, _writeup(shown), _figures(shown), manifest, command))
     if path is not None:
         write_file(Path(path), page.encode())
     return page
 
 
 def _shown(result: object) -> object:
-    if not isinstance(result, SavedRun):
-        return result
-    return OlderRun(result) if result.result is None else result.result
+    """A saved run stands for its result, unless its release kept none."""
+    return (result.result or result) if isinstance(result, SavedRun) else result
+
+
+def _writeup(shown: object) -> Writeup:
+    return _saved_writeup(shown) if isinstance(shown, SavedRun) else writeup_of(shown)
+
+
+def _figures(shown: object) -> list[FigureGroup]:
+    return _saved_figures(shown) if isinstance(shown, SavedRun) else figures_of(shown)
 
 
 def _chosen(name: str | None, names: Collection[str]) -> str:
@@ -88,12 +94,36 @@ def _chosen(name: str | None, names: Collection[str]) -> str:
     return next(iter(names)) if name is None else name
 
 
-@writeup_of.register
-def _of_city(city: City) -> Writeup:
-    notes = [f"{note.kind.capitalize()}: {note.text}" for note in city.notes]
-    return Writeup(str(city.scenario), "a scenario from your files", city.size(), notes)
+def _saved_writeup(saved: SavedRun) -> Writeup:
+    rows = [
+        [f"{fleet}: {DISPLAY[metric].label}", _both_models(value, DISPLAY[metric].scale)]
+        for fleet, metrics in saved.summary.get("fleets", {}).items()
+        for metric, value in metrics.items()
+        if metric in DISPLAY
+    ]
+    parts: list[Part] = [TextTable(["", ""], rows)] if rows else []
+    parts.append(f"Its tables: {', '.join(saved.tables) or 'none'}.")
+    verdict = saved.summary.get("verdict")
+    answer = f"Saved by flagfall {saved.manifest['flagfall']}. The folder's own page has the rest."
+    command = saved.manifest["command"]
+    return Writeup(saved.folder.name, command, answer, parts, verdict and judged(verdict))
 
 
-@figures_of.register
-def _city_figures(city: City) -> list[FigureGroup]:
-    return figures_of(solve(load(city.scenario)))
+def _both_models(value: Any, scale: float) -> str:
+    if not isinstance(value, dict):
+        return number(value, scale)
+    both = (number(value.get(model), scale) for model in ("equilibrium", "simulated"))
+    return "{} predicted, {} simulated".format(*both)
+
+
+def _saved_figures(saved: SavedRun) -> list[FigureGroup]:
+    return [
+        FigureGroup(path.stem, path.stem, [partial(_picture, path)], height=PANEL_WIDTH)
+        for path in sorted(saved.folder.glob("figures/*.png"))
+    ]
+
+
+def _picture(path: Path, *, ax: Axes) -> Axes:
+    ax.imshow(imread(path))
+    ax.set_axis_off()
+    return ax

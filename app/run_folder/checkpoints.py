@@ -7,8 +7,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from flagfall.market.support.libraries import versions
 from flagfall.market.support.output_files import write_file
-from flagfall.market.support.versions import versions
 
 FOLDER = "checkpoints"
 _SEAL = hashlib.sha256().digest_size

@@ -8,43 +8,34 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from flagfall.equilibrium.assignment.from_files import UserEquilibrium
-from flagfall.equilibrium.competition import Optimum
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import per_pair, skims_at
-from flagfall.market.formats.demand.omx import to_omx
-from flagfall.market.formats.geojson import read_shapes, to_geojson
-from flagfall.market.metrics import as_json
+from flagfall.formats.demand.omx import to_omx
+from flagfall.formats.geojson import read_shapes, to_geojson
+from flagfall.market.metrics import ByZone, as_json
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.support.arrays import Floats
+from flagfall.market.support.geometry import system_of
 from flagfall.market.support.notes import gathering, note
-from flagfall.market.support.projections import system_of
-from flagfall.validation.studies.simulate import Simulation
-from flagfall.validation.studies.validate import Validation
 
-Steady = Equilibrium | Simulation
 Value = TypeVar("Value")
 
 
-def exports_of(result: object) -> dict[str, bytes]:
-    """The files, by their paths in a run folder."""
-    if isinstance(result, Optimum):
-        result = result.equilibrium
-    if isinstance(result, Validation):
-        return _of_market(result.market, {"": result.equilibrium, "simulated_": result.simulation})
-    if isinstance(result, Equilibrium | Simulation):
-        return _of_market(result.market, {"": result})
-    if isinstance(result, UserEquilibrium) and result.network is not None:
-        network, files = result.network, _link_layer(result.network, result.links)
-        if find_spec("h5py"):
-            cost = network.cheapest(result.links["cost"].to_numpy())
-            files["skims.omx"] = to_omx(network.zone_ids, {"cost": cost})
-        return files
-    return {}
+def exports_of(result: Any) -> dict[str, bytes]:
+    """The files, by their paths in a run folder, for whatever the result has by zone or link."""
+    if models := getattr(result, "_by_prefix", None):
+        return _of_market(result.market, models)
+    if (network := getattr(result, "network", None)) is None:
+        return {}
+    files = _link_layer(network, result.links)  # Plain traffic has roads, and no market.
+    if find_spec("h5py"):
+        cost = network.cheapest(result.links["cost"].to_numpy())
+        files["skims.omx"] = to_omx(network.zone_ids, {"cost": cost})
+    return files
 
 
-def _of_market(market: Market, results: Mapping[str, Steady]) -> dict[str, bytes]:
+def _of_market(market: Market, results: Mapping[str, ByZone]) -> dict[str, bytes]:
     """`results` are by the prefix that their fields get."""
     network = market.network
     links = pd.DataFrame(network.link_keys())
@@ -110,12 +101,12 @@ def _fields(table: pd.DataFrame) -> list[dict[str, Any]]:
     return list(as_json(table.replace([np.inf, -np.inf], np.nan)).values())
 
 
-def _skims(result: Steady) -> Iterator[tuple[str, Floats]]:
+def _skims(result: ByZone) -> Iterator[tuple[str, Floats]]:
     market = result.market
     quickest = market.network.cheapest(result.links["time_h"].to_numpy(dtype=float))
     np.fill_diagonal(quickest, market.intrazonal_time)
     yield "time_h", quickest
-    if isinstance(result, Simulation):
+    if not isinstance(result, Equilibrium):
         return
     solution, vehicles = result.state, market.vehicles
     skims = skims_at(market, solution.total_flow, solution.time)

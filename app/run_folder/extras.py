@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from flagfall.market.support.notes import warn_on_failure
 from flagfall.market.support.output_files import write_file
 from flagfall.run_folder.exports import exports_of
-from flagfall.run_folder.failures import warn_on_failure
-from flagfall.viz.figures.by_result import figures_of
+from flagfall.viz.figures.groups import figures_of
 from flagfall.viz.replay.page import Replay
 from flagfall.viz.report import report_page
-from flagfall.viz.text.guesses import whole_writeup
+from flagfall.viz.text.parts import writeup_of
 
 
 def write_extras(result: object, folder: Path, manifest: Mapping[str, Any]) -> None:
@@ -24,7 +24,7 @@ def write_extras(result: object, folder: Path, manifest: Mapping[str, Any]) -> N
         with warn_on_failure("replay.html"):
             result.save(folder / "replay.html")
         return
-    writeup, drawn = whole_writeup(result), []
+    writeup, drawn = writeup_of(result), []
     for group in figures_of(result):
         with warn_on_failure(f"the figure {group.name}"):
             for kind, image in group.files(writeup.subject).items():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -13,6 +14,7 @@ from flagfall.market.errors import InputError
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.input_files import read_text
 from flagfall.run_folder.names import FOLDER_FORMAT, MANIFEST, SCENARIO, SUMMARY, TREE
+from flagfall.studies import STUDIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,11 +56,11 @@ class SavedRun(Displayable):
         if not (self.folder / TREE).exists():
             return None
         from flagfall.run_folder.parts import PartReader
-        from flagfall.viz.text.writeups import writeup_of
 
-        kinds = [kind for kind in writeup_of.registry if issubclass(kind, Displayable)]
-        reader = PartReader(self.folder, kinds)
         try:
+            homes = STUDIES[self.manifest["command"]].homes.items()
+            kinds = [getattr(import_module(f"flagfall.{home}"), name) for name, home in homes]
+            reader = PartReader(self.folder, kinds)
             return reader.read(read_json(self.folder / TREE))
         except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError(
@@ -98,7 +100,7 @@ def open_run(folder: str | PathLike[str]) -> SavedRun:
     Raises:
         InputError: The folder is not a finished run, or one of its files has been changed.
     """
-    from flagfall.market.formats.result_csv import from_csv
+    from flagfall.formats.result_csv import from_csv
 
     folder = Path(folder)
     if (folder / SCENARIO).exists() and not (folder / MANIFEST).exists():

@@ -1,4 +1,4 @@
-"""Keeps the rest of a result, beside its tables, so that it can be put together again.
+"""Writes a result's tables, and beside them the rest from which it can be put together again.
 
 `parts/result.json` is a tree of the result's fields. A table or a market is a reference to a file.
 Nothing in it is code, and only the classes that results are made of can be named.
@@ -8,6 +8,7 @@ import dataclasses
 import json
 import typing
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,19 @@ import numpy as np
 import pandas as pd
 
 from flagfall.equilibrium.solution import Solution
-from flagfall.market.building.from_scenario import build_market
+from flagfall.formats.result_csv import column_types, from_csv, to_csv
+from flagfall.loading.from_scenario import build_market
 from flagfall.market.errors import InputError
-from flagfall.market.formats.result_csv import column_types, from_csv, to_csv
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.scenario.reading import read_scenario
+from flagfall.market.support.notes import warn_on_failure
 from flagfall.market.support.output_files import write_file
 from flagfall.run_folder.inputs import bundle_scenario
 from flagfall.run_folder.names import PARTS, SCENARIO, TREE
 from flagfall.sim.recording.trace import Trace
-from flagfall.validation.replications.trip_table import TripTable
+from flagfall.sim.recording.trip_table import TripTable
+from flagfall.viz.replay.recording import Recording
 
 # Working data, which no table or figure shows. A recording and the trips have files of their own.
 LEFT_OUT = (Solution, Trace, TripTable, Network)
@@ -143,3 +146,23 @@ def _classes_within(hints: Iterable[Any], seen: set[type]) -> Iterator[type]:
             yield hint
             own = typing.get_type_hints(hint.__init__ if dataclasses.is_dataclass(hint) else hint)
             yield from _classes_within(own.values(), seen)
+
+
+def write_tables(
+    result: Any, folder: Path, inputs: Mapping[str, bytes]
+) -> dict[str, dict[str, str]]:
+    """Returns each table's column types. The trip table is never held in memory whole."""
+    trips: TripTable | None = getattr(getattr(result, "simulation", result), "trip_table", None)
+    types, tables = {}, result.tables(trips=False) if trips else result.tables()
+    for name, table in tables.items():
+        write_file(folder / f"{name}.csv", to_csv(table))
+        types[name] = column_types(table)
+    if trips:
+        path, parts = folder.absolute() / "trips.csv", enumerate(trips.parts())
+        write_file(path, (to_csv(part, header=number == 0) for number, part in parts))
+        types["trips"] = column_types(next(trips.parts()))
+        trips.read_from(partial(from_csv, path, types["trips"]))
+    if not isinstance(result, Recording):  # Its own file has it whole.
+        with warn_on_failure("the parts from which open_run redraws the result"):
+            PartWriter(folder, tables, inputs).write(result)
+    return types

@@ -14,13 +14,12 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from flagfall.market.errors import InputError
 from flagfall.market.support.input_files import read_bytes
+from flagfall.market.support.libraries import versions
+from flagfall.market.support.notes import warn_on_failure
 from flagfall.market.support.output_files import require_writable, write_file
 from flagfall.market.support.progress import step
-from flagfall.market.support.versions import versions
-from flagfall.run_folder.cases import bundle_cases
 from flagfall.run_folder.checkpoints import SavedJobs
-from flagfall.run_folder.failures import warn_on_failure
-from flagfall.run_folder.inputs import bundle_files, bundle_scenario
+from flagfall.run_folder.inputs import bundle_cases, bundle_files, bundle_scenario
 from flagfall.run_folder.names import FOLDER_FORMAT, MANIFEST, SUMMARY, WRITTEN
 from flagfall.run_folder.opening import read_json
 
@@ -28,8 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from flagfall.market.model import Market
-    from flagfall.validation.execution.schedulers import Progress, Scheduler
-    from flagfall.validation.execution.workers import Workers
+    from flagfall.workers.jobs import Workers
+    from flagfall.workers.schedulers import Progress, Scheduler
 
 
 class Result(Protocol):
@@ -99,7 +98,7 @@ class RunFolder:
         self, count: int | None, scheduler: Scheduler, progress: Progress | bool | None
     ) -> Workers:
         """Workers that save each finished job here."""
-        from flagfall.validation.execution.workers import Workers
+        from flagfall.workers.jobs import Workers
 
         listener = progress if callable(progress) else None
         return Workers(count, scheduler, listener, self.checkpoints)
@@ -114,8 +113,8 @@ class RunFolder:
 
     def _write(self, result: Result) -> None:
         """What took long to compute goes first, so that no fault in an extra can lose it."""
+        from flagfall.run_folder.parts import write_tables
         from flagfall.run_folder.recordings import write_recording
-        from flagfall.run_folder.tables import write_tables
 
         manifest = self._manifest()
         self._claim()

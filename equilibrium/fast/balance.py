@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from flagfall.equilibrium.fast.surroundings import NO_TAXI, Surroundings
+from flagfall.equilibrium.fast.meeting_terms import NO_TAXI, MeetingTerms
 from flagfall.equilibrium.solution import Plan, Travel, choose, per_origin, per_pair
 from flagfall.market.equations.driver_choice import service_shares, zone_choice
 from flagfall.market.equations.fleet_hours import occupied_hours, search_time
@@ -55,10 +55,10 @@ class Balance:
     """`bonus` is the hours that drivers take off each zone's search for its fares."""
 
     def __init__(
-        self, market: Market, skims: Skims, surroundings: Surroundings, bonus: Floats | None = None
+        self, market: Market, skims: Skims, terms: MeetingTerms, bonus: Floats | None = None
     ) -> None:
         self.market, self.skims, self.size = market, skims, market.size
-        self.surroundings, self.bonus = surroundings, bonus
+        self.terms, self.bonus = terms, bonus
         self.options = TravelOptions(market, market.trips, skims)
         self._vacant_cost = skims.cost[market.vehicles.vacant]
         self._vacant_time = skims.time[market.vehicles.vacant]
@@ -66,16 +66,16 @@ class Balance:
         self._hourly = market.per_fleet("cost_per_hour")[:, None, None]
         if bonus is not None:
             self._vacant_cost = self._vacant_cost - self._hourly * bonus[:, None]
-        self.fewest_idle = np.log(surroundings.fewest_idle())
+        self.fewest_idle = np.log(terms.fewest_idle())
         # An app's zone that its neighbours can serve may be shunned by every driver.
-        self.may_be_empty = surroundings.by_app & (self.fewest_idle <= np.log(NO_TAXI))
+        self.may_be_empty = terms.by_app & (self.fewest_idle <= np.log(NO_TAXI))
 
     def local(self, log_idle: Floats, options: TravelOptions) -> ZoneTerms:
         idle = np.exp(log_idle)
-        wait = self.surroundings.wait(idle)
+        wait = self.terms.wait(idle)
         travel = choose(options, wait)
         pickups = per_origin(options.trips, travel.taxi, self.market.network.zones) + TINY
-        hires = self.surroundings.hires(idle, pickups)
+        hires = self.terms.hires(idle, pickups)
         search = search_time(idle, hires)
         shares, mean_search = service_shares(self.market, search)
         return ZoneTerms(travel, wait, search, np.log(hires / (shares + TINY**2)), mean_search)
@@ -97,12 +97,12 @@ class Balance:
 
     def worst_error(self, iterate: Iterate) -> float:
         empty = self.may_be_empty & (iterate.log_idle <= self.fewest_idle) & (iterate.error < 0)
-        peopled = (
+        has_idle_taxis = (
             self.market.by_fleet(1.0 * (np.isfinite(iterate.log_idle) & ~empty)).sum(axis=1) > 0
         )
         # If a whole fleet's zones are empty, it is short of taxis.
-        excused = empty & peopled[self.market.offers.fleet, None]
-        return float(np.abs(iterate.error[~excused]).max())
+        at_lower_bound = empty & has_idle_taxis[self.market.offers.fleet, None]
+        return float(np.abs(iterate.error[~at_lower_bound]).max())
 
     def jacobian(self, iterate: Iterate) -> Floats:
         """d error / d log_idle over the served (offer, zone) pairs, in row-major order.
@@ -189,9 +189,9 @@ class Balance:
         occupied = occupied_hours(local.travel.taxi, self.options.ride_time)
         carrying = per_origin(market.trips, occupied, zones)
         rides = per_pair(market.trips, market.by_fleet(local.travel.taxi), zones)
-        if self.surroundings.by_app.any():
+        if self.terms.by_app.any():
             pickups = per_origin(market.trips, local.travel.taxi, zones)
-            carrying += pickups * self.surroundings.fetch(local.wait)
+            carrying += pickups * self.terms.fetch(local.wait)
         return rides, market.by_fleet(carrying + np.exp(log_idle))
 
     def _access(self, dropoffs: Floats, logsum: Floats) -> tuple[Floats, Floats]:

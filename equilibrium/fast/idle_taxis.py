@@ -25,7 +25,7 @@ def ample_start(balance: Balance) -> Floats:
     tolerable = 1 / max(max(k.mode_dispersion * k.value_of_waiting for k in market.classes), 1.0)
     idle = np.maximum(
         pickups * search[market.offers.fleet, None],
-        meeting.idle_taxis_for_wait(balance.surroundings.friction, tolerable),
+        meeting.idle_taxis_for_wait(balance.terms.friction, tolerable),
     )
     return np.where(wanted, np.log(idle), -np.inf)
 

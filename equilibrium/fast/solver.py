@@ -6,20 +6,24 @@ from flagfall.equilibrium.assignment.algorithm_b import Assignment
 from flagfall.equilibrium.check import check
 from flagfall.equilibrium.fast.balance import Balance
 from flagfall.equilibrium.fast.idle_taxis import Shortage, ample_start, is_short, solve_idle
-from flagfall.equilibrium.fast.next_fare import NextFares
-from flagfall.equilibrium.fast.streets import first_surroundings, solve_on_streets, with_streets
-from flagfall.equilibrium.fast.surroundings import Surroundings
+from flagfall.equilibrium.fast.meeting_terms import MeetingTerms
+from flagfall.equilibrium.fast.streets import first_meeting_terms, solve_on_streets, with_streets
 from flagfall.equilibrium.solution import (
     Outcome,
     Travel,
+    choose,
     new_assignment,
+    per_origin,
     road_demand,
     roaming_of,
     skims_of,
     solution_of,
 )
-from flagfall.market.model import Market
-from flagfall.market.support.arrays import Floats
+from flagfall.market.equations.driver_choice import zone_value
+from flagfall.market.equations.fares import link_fares, ride_fares
+from flagfall.market.equations.mode_choice import TravelOptions
+from flagfall.market.model import Market, Skims
+from flagfall.market.support.arrays import Floats, ratio
 from flagfall.market.support.progress import Step, step
 from flagfall.market.support.threads import one_blas_thread
 
@@ -34,7 +38,7 @@ class FastSolver:
         self._assignment: Assignment = new_assignment(market)
         self._demand: Floats | None = None
         self._log_idle: Floats | None = None
-        self._surroundings: Surroundings | None = None
+        self._terms: MeetingTerms | None = None
         self._travel: Travel | None = None
 
     def reprice(self, market: Market) -> None:
@@ -51,7 +55,7 @@ class FastSolver:
         self, market: Market, tolerance: float, most_iterations: int, solving: Step
     ) -> Outcome:
         assignment, demand, log_idle = self._assignment, self._demand, self._log_idle
-        surroundings = self._surroundings or first_surroundings(market, assignment.link_time)
+        terms = self._terms or first_meeting_terms(market, assignment.link_time)
         history: list[float] = []
         trips, cruisers, roaming, goal = _Relaxation(), _Relaxation(), None, tolerance
         failures, travel = 0, self._travel
@@ -64,14 +68,14 @@ class FastSolver:
             skims = skims_of(market, assignment)
             fares = NextFares(market, assignment, skims) if gain.any() else None
             bonus = weighed.toward(bonus, fares.bonus(travel)) if fares else None
-            balance = Balance(market, skims, surroundings, bonus)
+            balance = Balance(market, skims, terms, bonus)
             start = ample_start(balance) if log_idle is None else log_idle
             precision = max(1e-4 * error, 1e-2 * goal)
             if market.corners:
                 iterate, balance = solve_on_streets(balance, start, assignment, precision)
             elif is_short(balance, iterate := solve_idle(balance, start, precision), precision):
                 raise Shortage
-            log_idle, surroundings = iterate.log_idle, balance.surroundings
+            log_idle, terms = iterate.log_idle, balance.terms
             plan = with_streets(iterate, balance) if market.corners else iterate.plan
             failures = 0 if balance.worst_error(iterate) < 0.01 else failures + 1
             last = iteration == most_iterations or failures == MOST_FAILURES
@@ -97,7 +101,7 @@ class FastSolver:
                 goal = max(history[-1] * min(tolerance / outcome.error_in_served, 0.5), TIGHTEST)
 
             demand = trips.toward(demand, target)
-        self._demand, self._log_idle, self._surroundings = target, log_idle, surroundings
+        self._demand, self._log_idle, self._terms = target, log_idle, terms
         self._travel = travel
         return outcome
 
@@ -131,3 +135,33 @@ def _aitken(relaxation: float, before: Floats, now: Floats) -> float:
     turn = now - before
     estimate = -relaxation * np.vdot(before, turn) / max(np.vdot(turn, turn), 1e-300)
     return float(np.clip(estimate, 0.05, 1.0)) if estimate > 0 else min(2 * relaxation, 1.0)
+
+
+class NextFares:
+    """The fares and ride times on today's roads."""
+
+    def __init__(self, market: Market, assignment: Assignment, skims: Skims) -> None:
+        self._market, self._skims = market, skims
+        kind, origin, destination, _ = market.trips
+        metered = assignment.path_means(link_fares(market, assignment.link_time))
+        hours = skims.time[market.vehicles.occupied[:, kind], origin, destination]
+        self._fare = np.where(market.carries, ride_fares(market, metered), 0.0)
+        self._hours = np.where(market.carries, hours, 0.0)
+
+    def bonus(self, travel: Travel | None) -> Floats:
+        """`fare_weight` x worth, in hours by [fleet, zone]. With no `travel` yet, nobody waits."""
+        market = self._market
+        trips, zones = market.trips, market.network.zones
+        if travel is None:
+            wait = np.where(market.pickup_zones[market.offers.fleet], 0.0, np.inf)
+            travel = choose(TravelOptions(market, trips, self._skims), wait)
+        rides = market.by_fleet(travel.taxi)
+        revenue = (rides * self._fare).sum(axis=1) / market.size
+        # An unserved zone is judged by all the trips that the fleet could take from it.
+        served = per_origin(trips, rides, zones)[:, trips.origin] > 0
+        weights = np.where(served, rides, market.carries * trips.rate)
+        fare, hours = (
+            ratio(per_origin(trips, weights * each, zones), per_origin(trips, weights, zones), 0.0)
+            for each in (self._fare, self._hours)
+        )
+        return market.per_fleet("fare_weight")[:, None] * zone_value(fare, hours, revenue)

@@ -1,4 +1,4 @@
-"""Door to door: solves for the idle taxis and their surroundings in turn."""
+"""Door to door: solves for the idle taxis and the meeting terms in turn."""
 
 import dataclasses
 
@@ -7,7 +7,7 @@ import numpy as np
 from flagfall.equilibrium.assignment.algorithm_b import Assignment
 from flagfall.equilibrium.fast.balance import Balance, Iterate
 from flagfall.equilibrium.fast.idle_taxis import Shortage, is_short, solve_idle
-from flagfall.equilibrium.fast.surroundings import Surroundings, surroundings_of
+from flagfall.equilibrium.fast.meeting_terms import MeetingTerms, meeting_terms
 from flagfall.equilibrium.solution import (
     Plan,
     StreetPlan,
@@ -23,7 +23,7 @@ MOST_SHORTAGES = 4
 TURNS_REMEMBERED = 6
 
 
-def first_surroundings(market: Market, link_time: Floats) -> Surroundings:
+def first_meeting_terms(market: Market, link_time: Floats) -> MeetingTerms:
     """As if every taxi were idle, in step with the demand, and none were on the way."""
     trips, offers = market.trips, market.offers.fleet
     demand = per_origin(trips, market.carries * trips.rate, market.network.zones)[offers]
@@ -31,19 +31,19 @@ def first_surroundings(market: Market, link_time: Floats) -> Surroundings:
     empty = StreetTraffic(
         link_time, np.zeros((len(market.fleets), len(link_time))), np.zeros(len(offers))
     )
-    return surroundings_of(market, idle, demand, empty)
+    return meeting_terms(market, idle, demand, empty)
 
 
 def solve_on_streets(
     balance: Balance, log_idle: Floats, assignment: Assignment, tolerance: float
 ) -> tuple[Iterate, Balance]:
-    """At the assignment's traffic. Also returns the balance with the last surroundings."""
+    """At the assignment's traffic. Also returns the balance with the last terms."""
     market, tried, found = balance.market, list[Floats](), list[Floats]()
-    by_app, shortages = balance.surroundings.by_app.any(), 0
+    by_app, shortages = balance.terms.by_app.any(), 0
     for turn in range(MOST_TURNS):
         iterate = solve_idle(balance, log_idle, tolerance)
         short, served = is_short(balance, iterate, tolerance), np.isfinite(iterate.log_idle)
-        # Surroundings that are out of date can make a fleet look too small, so it gets a few turns.
+        # MeetingTerms that are out of date can make a fleet look too small, so it gets a few turns.
         if (shortages := shortages + short) == (MOST_SHORTAGES if by_app else 1):
             raise Shortage
         log_idle = np.maximum(iterate.log_idle, log_idle - 0.5) if short else iterate.log_idle
@@ -54,15 +54,15 @@ def solve_on_streets(
             and not (by_app and np.abs(found[-1] - tried[-1]).max() > 10 * tolerance)
         ):
             return iterate, balance
-        # The first solve answers surroundings that no count of idle taxis gave.
+        # The first solve answers terms that no count of idle taxis gave.
         tried.append(_anderson(tried, found[1:]) if turn else found[-1])
         idle = np.where(served, np.exp(tried[-1].reshape(served.shape)), 0.0)
         pickups = per_origin(market.trips, iterate.local.travel.taxi, market.network.zones)
         traffic = street_traffic(
             market, iterate.plan, assignment.flow, assignment.link_time, balance.skims
         )
-        surroundings = surroundings_of(market, idle, pickups, traffic)
-        balance = Balance(market, balance.skims, surroundings, balance.bonus)
+        terms = meeting_terms(market, idle, pickups, traffic)
+        balance = Balance(market, balance.skims, terms, balance.bonus)
     # Past the edge of the wild goose chase, fetching takes more taxis than it leaves idle.
     if market.captive.any() and np.abs(found[-1] - tried[-2]).max() > 0.01:
         raise Shortage
@@ -80,5 +80,5 @@ def _anderson(tried: list[Floats], found: list[Floats]) -> Floats:
 
 def with_streets(iterate: Iterate, balance: Balance) -> Plan:
     plan = iterate.plan
-    streets = StreetPlan(np.exp(iterate.log_idle), balance.surroundings.fetch(plan.wait))
+    streets = StreetPlan(np.exp(iterate.log_idle), balance.terms.fetch(plan.wait))
     return dataclasses.replace(plan, streets=streets)

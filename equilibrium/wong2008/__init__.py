@@ -1,3 +1,1 @@
 """The solver that Wong, Wong, Yang and Wu (2008) published."""
-
-__all__: list[str] = []

@@ -1,3 +1,1 @@
-"""From a checked scenario and its files to a `Market` of arrays."""
-
-__all__: list[str] = []
+"""Turns roads, trips and prices into a market's arrays. It reads no file."""

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flagfall.market.building.node_zones import nearest_zones
 from flagfall.market.errors import at
-from flagfall.market.lookup import Lookup
-from flagfall.market.network import Network
+from flagfall.market.network import Lookup, Network, nearest_zones
 from flagfall.market.scenario.keys import Scenario
 from flagfall.market.support.arrays import Floats, Ints
 from flagfall.market.support.notes import note

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from flagfall.market.building.area_charges import AreaCharges, area_charges
-from flagfall.market.building.off_links import off_links_of
 from flagfall.market.building.reachability import check_reachable
+from flagfall.market.equations.fares import metered_fare
 from flagfall.market.equations.link_costs import (
     LinkCost,
     car_cost,
@@ -14,9 +14,8 @@ from flagfall.market.equations.link_costs import (
     vacant_taxi_cost,
 )
 from flagfall.market.errors import InputError, at
-from flagfall.market.lookup import Lookup
-from flagfall.market.model import Market, Offers, TransitTimes, Trips, Vehicles
-from flagfall.market.network import Network
+from flagfall.market.model import Market, Offers, OffLinks, TransitTimes, Trips, Vehicles
+from flagfall.market.network import Lookup, Network
 from flagfall.market.scenario.fleet_keys import App, Charge, Fleet, Hail
 from flagfall.market.scenario.keys import Scenario, Transit
 from flagfall.market.support.arrays import Flags, Floats, Ints
@@ -179,3 +178,27 @@ def _offers(scenario: Scenario, network: Network) -> Offers:
             services.append(key)
             frictions.append(friction * scenario.market_size)
     return Offers(np.array(fleets), tuple(services), np.array(frictions))
+
+
+def off_links_of(market: Market) -> OffLinks | None:
+    by_pair = bool(market.corners) or market.trip_charge is not None
+    if not (by_pair or market.per_fleet("boarding_time").any()):
+        return None
+    vehicles, zones = market.vehicles, market.network.zones if by_pair else 1
+    extra = OffLinks(*np.zeros((4, len(vehicles), zones, zones)))
+    for index, fleet in enumerate(market.fleets):
+        hours, km = np.zeros((2, zones, zones))
+        if market.corners:
+            hours, km = market.corners[index].extra_hours, market.corners[index].extra_km
+            between, vacant = ~np.eye(zones, dtype=bool), vehicles.vacant[index]
+            extra.time[vacant], extra.km[vacant] = hours * between, km * between
+            extra.cost[vacant] = (fleet.cost_per_hour * hours + fleet.cost_per_km * km) * between
+            hours = hours - np.diag(market.intrazonal_time)  # The streets take its place.
+        hours = hours + (fleet.boarding_time or 0.0)
+        for kind, vehicle in zip(market.classes, vehicles.occupied[index], strict=True):
+            extra.time[vehicle], extra.km[vehicle] = hours, km
+            extra.fare[vehicle] = metered_fare(fleet, km, hours, hours)
+            extra.cost[vehicle] = kind.value_of_time * hours + extra.fare[vehicle]
+    if market.trip_charge is not None:
+        extra.cost[vehicles.occupied] += market.trip_charge
+    return extra

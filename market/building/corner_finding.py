@@ -5,9 +5,7 @@ import hashlib
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from flagfall.market.building.node_zones import nearest_zones, road_matrix
-from flagfall.market.corners import Corners, NearbyCorners
-from flagfall.market.network import Network
+from flagfall.market.network import Corners, NearbyCorners, Network, nearest_zones, road_matrix
 from flagfall.market.shortest_paths import along_tree, graph_of
 from flagfall.market.support.arrays import Flags, Floats, Ints, ratio, totals
 

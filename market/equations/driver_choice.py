@@ -24,7 +24,7 @@ def zone_shares(market: Market, fleet: int, drive_cost: Floats, search: Floats) 
     return zone_choice(drive_cost, search, drivers.cost_per_hour, drivers.search_dispersion)[0]
 
 
-def zone_worth(fare: Floats, ride_hours: Floats, revenue_per_taxi_hour: Floats) -> Floats:
+def zone_value(fare: Floats, ride_hours: Floats, revenue_per_taxi_hour: Floats) -> Floats:
     """g = mean fare / revenue per taxi-hour - mean ride hours, by [fleet, pickup zone].
 
     It is the hours of ordinary work that a ride from there pays for, beyond its own. Drivers take

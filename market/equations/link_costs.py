@@ -29,7 +29,7 @@ def link_times(network: Network, flow: Floats) -> Floats:
 def link_time_and_slope(
     free_time: float, capacity: float, a: float, b: float, flow: float
 ) -> tuple[float, float]:
-    """`link_times` for one link, with dt/dv. Assignment compiles it into its innermost loop."""
+    """`link_times` for one link, with dt/dv. Assignment compiles it into its innermost kernel."""
     load = flow / capacity
     if b == 4.0:  # The usual powers, spared the general routine.
         lower_power = load * load * load

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flagfall.market.corners import Corners
+from flagfall.market.network import Corners
 from flagfall.market.scenario.fleet_keys import App
 from flagfall.market.support.arrays import Floats, ratio, totals
 

@@ -1,13 +1,15 @@
-"""The scenario keys that say where the roads and the trips come from."""
+"""The scenario keys that say where the roads, the trips and the trip records come from."""
 
 import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from flagfall.market.scenario.section import Column, Node, NonNegative, Positive, Section
+from flagfall.market.scenario.section import Column, Node, NonNegative, Number, Positive, Section
 from flagfall.market.support import units
 from flagfall.market.support.limits import MOST_ZONES
+
+BREAK_MINUTES = 90.0
 
 
 def _system(text: str) -> str:
@@ -156,3 +158,31 @@ class DemandSection(Section):
         if self.file is None and (self.columns or self.matrix):
             raise ValueError("columns and matrix are only for a demand file; remove them")
         return self
+
+
+class RecordsSection(Section):
+    """How `init` read the trip records, so that `backtest` reads more alike. No model reads it."""
+
+    columns: dict[str, Column] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    time_zone: str | None = None
+    distance_unit: Literal["km", "m", "mi", "ft"] | None = None
+    duration_unit: Literal["h", "min", "s"] | None = None
+    crs: System | None = None
+    start: str | None = None
+    end: str | None = None
+    daily: str | None = None
+    days: str | None = None
+    first: str | None = None
+    last: str | None = None
+    reach: Positive | None = None
+    centres: dict[str, Annotated[list[Number], Field(min_length=2, max_length=2)]] | None = None
+    break_minutes: Annotated[float, Field(ge=1, le=1440)] | None = None
+    logins: bool | None = None
+    history: dict[str, dict[str, NonNegative]] | None = None
+    utilization_by_hour: dict[str, NonNegative] | None = None
+
+    @property
+    def longest_gap(self) -> float:
+        """In hours. A taxi that is longer between two rides is on a break."""
+        return (self.break_minutes or BREAK_MINUTES) / 60

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from flagfall.market.scenario.file_keys import Pair
 from flagfall.market.scenario.section import Node, NonNegative, Positive, Section
-from flagfall.market.scenario.simulator_keys import Streets
+from flagfall.market.scenario.simulator_keys import LatticeKeys
 
 SERVICES = ("hail", "dispatch", "app")
 FARE_KEYS = ("flag_fall", "fare_per_km", "fare_per_hour", "fare_per_delay_hour")
@@ -22,7 +22,7 @@ class Charge(Pair):
 class Service(Section):
     friction: Positive | None = None
     friction_by_zone: dict[str, Positive] = {}
-    streets: Streets | None = None
+    streets: LatticeKeys | None = None
 
 
 class Dispatch(Service):

@@ -2,10 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from flagfall.market.errors import suggest
 from flagfall.market.scenario.dotted import value_at
@@ -14,9 +11,9 @@ from flagfall.market.scenario.file_keys import (
     DemandSection,
     NetworkSection,
     Pair,
+    RecordsSection,
 )
 from flagfall.market.scenario.fleet_keys import Charge, Fleet
-from flagfall.market.scenario.record_keys import RecordsSection
 from flagfall.market.scenario.section import Node, NonNegative, Number, Positive, Section
 from flagfall.market.scenario.simulator_keys import Customers, DriversSection, Event, Start
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from flagfall.market.scenario.section import Node, NonNegative, Number, Positive, Section
 
 
-class Streets(Section):
+class LatticeKeys(Section):
     """The inside of a zone: a square of streets, in kilometres and km/h."""
 
     side: Annotated[float, Field(gt=0, le=1000)]

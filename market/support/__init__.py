@@ -1,3 +1,1 @@
 """Small tools that know nothing of taxis: arrays, units, files, notes and limits."""
-
-__all__: list[str] = []

@@ -1,21 +1,28 @@
-"""Array types, and the decorator that every compiled kernel uses."""
+"""Array types and arithmetic, and the decorator that every compiled kernel uses."""
 
+import hashlib
 import logging
-from collections.abc import Callable
-from contextlib import ExitStack
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from flagfall.market.errors import FlagfallError
 from flagfall.market.support.progress import step
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+KERNEL_PACKAGES = ("equilibrium", "market", "sim")
 Function = TypeVar("Function", bound=Callable[..., Any])
+EXTREME = "look for an extreme value among the dispersions, costs, frictions and capacities"
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -25,7 +32,9 @@ def kernel(function: Function, **options: Any) -> Function:
     _show_compiling()
     compile_with = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(Function, compile_with(cache=True)(function))
+        compiled = compile_with(cache=True)(function)
+        _stamp_cache(compiled)
+        return cast(Function, compiled)
     except RuntimeError:  # Numba has found no folder that it may write to.
         _warn_of_no_cache()
         return cast(Function, compile_with()(function))
@@ -34,6 +43,26 @@ def kernel(function: Function, **options: Any) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A kernel that makes no array, and so is spared counting the references to those it uses."""
     return kernel(function, _nrt=False)
+
+
+def _stamp_cache(compiled: Any) -> None:
+    """Names a kernel's cache files after the source of all kernels. This uses Numba's privates.
+
+    Numba looks only at a kernel's own file, and so misses a change in one that it calls. It also
+    unpickles an index before checking it, which fails if a release has moved a class in it.
+    """
+    if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        folder, base = files._cache_path, files._index_name.removesuffix(".nbi")
+        stamp = files._source_stamp
+        compiled._cache._cache_file = type(files)(folder, f"{base}.{_kernels_hash()}", stamp)
+
+
+@cache
+def _kernels_hash() -> str:
+    folders = [Path(import_module(f"flagfall.{name}").__path__[0]) for name in KERNEL_PACKAGES]
+    sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
+    kernels = (text for text in sources if b"kernel" in text)
+    return hashlib.sha256(b"".join(kernels)).hexdigest()[:12]
 
 
 @cache
@@ -77,3 +106,20 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
+
+
+def median_ratio(top: Floats, bottom: Floats | float = 1.0) -> float:
+    """The median ratio, where both are above 0; NaN if that is nowhere."""
+    both = (top > 0) & (np.asarray(bottom) > 0) & np.isfinite(top + bottom)
+    ratios = top[both] / np.broadcast_to(bottom, top.shape)[both]
+    return float(np.median(ratios)) if both.any() else math.nan
+
+
+@contextmanager
+def explaining_breakdowns(kind: type[FlagfallError], what: str) -> Iterator[None]:
+    """NumPy's warnings are silenced, so what is computed inside must be checked afterward."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        raise kind(f"{what} broke down ({str(error).lower()}); {EXTREME}") from error

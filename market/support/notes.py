@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple, get_args
 
-from flagfall.market.errors import InputError, printable
+from flagfall.market.errors import FlagfallError, InputError, printable
 
 Kind = Literal["read", "dropped", "assumed", "warning"]
 KINDS = get_args(Kind)
@@ -72,3 +72,19 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Sequence[int | str], most: int = 8) -> str:
     shown = ", ".join(str(name)[:40] for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+@contextmanager
+def warn_on_failure(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # A user's Matplotlib settings, say, can raise anything.
+        cause = (
+            str(error) if isinstance(error, FlagfallError) else f"{type(error).__name__}: {error}"
+        )
+        first_line = printable(cause).partition("\n")[0][:300]
+        logging.getLogger("flagfall").warning(
+            "warning: could not write %s (%s). The tables and the summary are saved.",
+            what,
+            first_line,
+        )

@@ -1,8 +1,9 @@
 """Shares a kernel's zones among the cores that no other job is using."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -13,6 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 LEAST_WORK = 50_000  # Zones times links for each thread. With less, starting it costs too much.
 
+_BLAS_LOCK = threading.Lock()
+_BLAS_LIMITS: list[Any] = []  # One entry for each block that is open; the first can restore them.
 _ALLOWED: ContextVar[int | None] = ContextVar("threads", default=None)
 Result = TypeVar("Result")
 
@@ -26,10 +29,20 @@ def with_threads(count: int, job: Callable[..., Result], *arguments: Any) -> Res
         _ALLOWED.reset(before)
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """The matrices are small: threads only slow them, and would make results vary by machine."""
-    limited: AbstractContextManager[object] = _libraries().limit(limits=1)
-    return limited
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limits BLAS to one thread: more only slow small matrices, and vary results by machine.
+
+    The limit is the whole process's, so it is lifted only when the last thread has left its block.
+    """
+    with _BLAS_LOCK:
+        _BLAS_LIMITS.append(None if _BLAS_LIMITS else _libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            if (first := _BLAS_LIMITS.pop()) is not None:
+                first.restore_original_limits()
 
 
 @cache

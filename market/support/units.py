@@ -52,3 +52,9 @@ def split_unit(header: str) -> tuple[str, str | None]:
                 "in" if words[start - 1] == "in" else ""
             ), unit
     return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", header.lower()), named_unit(header)
+
+
+def nearest_unit(known: dict[str, float], wanted: float) -> tuple[str, float]:
+    """The unit whose size is nearest, and the factor by which it misses."""
+    miss, name = min((max(size / wanted, wanted / size), name) for name, size in known.items())
+    return name, miss

@@ -1,3 +1,1 @@
 """What travellers and drivers believe, and what they choose."""
-
-__all__: list[str] = []

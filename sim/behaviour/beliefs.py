@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flagfall.market.building.timeline import tick_of
-from flagfall.market.lookup import Lookup
-from flagfall.market.model import Market
+from flagfall.market.model import Market, SteadyState
+from flagfall.market.network import Lookup
 from flagfall.market.support.arrays import Floats
-from flagfall.sim.steady_state import SteadyState
+from flagfall.market.timeline import tick_of
 
 MEMORY = 2.0  # Hours
 FIRST_WAIT = 0.05

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flagfall.market.equations.driver_choice import zone_worth
+from flagfall.market.equations.driver_choice import zone_value
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.sim.behaviour.beliefs import MEMORY, PRIOR_PICKUPS, Tally
@@ -45,7 +45,7 @@ class SeenFares:
         (usual_fare, fare), (_, hours) = _means(self._fares), _means(self._hours)
         rides_per_taxi_hour = ratio(self._work.pickups, self._work.hours, 0.0)
         trust = min(self._fares.span / LEARNING, 1.0)
-        return trust * zone_worth(fare, hours, usual_fare * rides_per_taxi_hour)
+        return trust * zone_value(fare, hours, usual_fare * rides_per_taxi_hour)
 
 
 def _means(tally: Tally) -> tuple[Floats, Floats]:

@@ -1,3 +1,1 @@
 """How waiting customers and idle taxis meet."""
-
-__all__: list[str] = []

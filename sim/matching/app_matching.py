@@ -16,7 +16,7 @@ from flagfall.sim.agents import IMPATIENT, OUT_OF_REACH, Customer, TaxiView
 from flagfall.sim.event_loop import EventLoop
 from flagfall.sim.matching.street_service import AtCorners, StreetService, Waiting
 from flagfall.sim.rules import MatchView
-from flagfall.sim.traffic.streets import LiveStreets
+from flagfall.sim.traffic.streets import StreetNetwork
 
 EVERYONE = 2**62
 
@@ -24,7 +24,7 @@ EVERYONE = 2**62
 class AppMatching(StreetService):
     def __init__(
         self,
-        streets: LiveStreets,
+        streets: StreetNetwork,
         env: EventLoop,
         fleet: int,
         app: App,

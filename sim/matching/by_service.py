@@ -7,21 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from flagfall.market.errors import InputError
-from flagfall.market.lookup import Lookup
 from flagfall.market.model import Market
+from flagfall.market.network import Lookup
 from flagfall.market.scenario.fleet_keys import App, Dispatch, Hail
-from flagfall.market.scenario.simulator_keys import Streets
-from flagfall.sim.agents import Seen
+from flagfall.market.scenario.simulator_keys import LatticeKeys
+from flagfall.sim.agents import DisplayState
 from flagfall.sim.event_loop import EventLoop
 from flagfall.sim.matching.app_matching import AppMatching
 from flagfall.sim.matching.clock import ClockPool, first_in_first_out
-from flagfall.sim.matching.cruising import CruisingPool, Lattice
-from flagfall.sim.matching.nearest import NearestPool
+from flagfall.sim.matching.lattice import CruisingPool, Lattice, NearestPool
 from flagfall.sim.matching.pool import Pool
-from flagfall.sim.matching.street_hail import StreetHail
-from flagfall.sim.matching.street_service import StreetPool, StreetService
+from flagfall.sim.matching.street_service import StreetHail, StreetPool, StreetService
 from flagfall.sim.rules import DispatchRule, Rules
-from flagfall.sim.traffic.streets import LiveStreets
+from flagfall.sim.traffic.streets import StreetNetwork
 
 MOST_CORNERS = 50_000_000
 
@@ -33,7 +31,7 @@ class PoolMaker:
     draws: random.Random
     turns: np.random.Generator
     rules: Rules
-    streets: LiveStreets | None
+    streets: StreetNetwork | None
 
     def pools(self) -> list[list[Pool]]:
         """By [offer, zone]."""
@@ -42,7 +40,7 @@ class PoolMaker:
         pools = [self._of_offer(offer) for offer in range(len(self.market.services))]
         for row, service in zip(pools, self.market.offers.service, strict=True):
             for pool in row:
-                pool.seen = Seen.CRUISING if service == "hail" else Seen.QUEUED
+                pool.seen = DisplayState.CRUISING if service == "hail" else DisplayState.QUEUED
                 pool.waits = row[0].waits  # Percentiles are reported by offer, and not by zone.
         return pools
 
@@ -69,7 +67,7 @@ class PoolMaker:
         frictions = market.offers.friction[offer].tolist()
         return [ClockPool(env, draws, *each) for each in zip(frictions, picks, strict=True)]
 
-    def _in_squares(self, offer: int, streets: Streets) -> list[Pool]:
+    def _in_squares(self, offer: int, streets: LatticeKeys) -> list[Pool]:
         """Each zone is a square of made-up streets."""
         market, zones, service = (
             self.market,

@@ -1,4 +1,4 @@
-"""Where waiting customers and idle taxis find each other."""
+"""The pool: the waiting customers and idle taxis of one service in one zone."""
 
 import random
 from collections import defaultdict, deque
@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from flagfall.market.metrics import wait_bin
 from flagfall.market.support.arrays import Floats
-from flagfall.sim.agents import OUTAGE, REASONS, Customer, Seen, TaxiView
+from flagfall.sim.agents import OUTAGE, REASONS, Customer, DisplayState, TaxiView
 from flagfall.sim.event_loop import EventLoop
-from flagfall.sim.wait_bins import wait_bin
 
 
 class Pool:
@@ -25,7 +25,7 @@ class Pool:
         self.taxis: deque[TaxiView] = deque()
         self.fetching = self.riding = 0  # Taxis on their way to a customer, and carrying one.
         self.down = False
-        self.seen = Seen.CRUISING  # How a replay shows its idle taxis.
+        self.seen = DisplayState.CRUISING  # How a replay shows its idle taxis.
         # Running totals, from the agents' own timestamps.
         self.requests = self.pickups = self.dropoffs = self.given_up = 0
         self.hires = 0  # Of its idle taxis. An app may send them to another zone's customers.

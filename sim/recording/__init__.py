@@ -1,3 +1,1 @@
 """What a run leaves behind: totals, trips, and the paths for a replay."""
-
-__all__: list[str] = []

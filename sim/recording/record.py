@@ -1,4 +1,4 @@
-"""What one simulated run leaves behind: totals by interval, in plain arrays."""
+"""The record of one simulated run: totals by interval, in plain arrays."""
 
 from dataclasses import dataclass
 from io import BytesIO
@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from flagfall.market.metrics import Activity
+from flagfall.market.metrics import BINS, CORE_METRICS, Activity, fractions
+from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, totals
 from flagfall.sim.recording.trace import Trace
-from flagfall.sim.wait_bins import BINS
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +72,14 @@ class Record:
 
 def add_up(parts: list[Activity]) -> Activity:
     return Activity(*(sum(values[1:], values[0]) for values in zip(*parts, strict=True)))
+
+
+def fleet_series(market: Market, record: Record) -> dict[str, tuple[Floats, Floats]]:
+    """Each fleet metric's numerator and denominator, by [interval, fleet]."""
+    rows = [fractions(market, activity, "fleets") for activity in record.activity]
+    series = {
+        name: (np.array([row[name][0] for row in rows]), np.array([row[name][1] for row in rows]))
+        for name in (*CORE_METRICS, "idle_taxis")
+    }
+    waiting = market.by_fleet(record.waiting.sum(axis=2).T).T
+    return series | {"waiting_customers": (waiting, series["idle_taxis"][1])}

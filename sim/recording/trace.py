@@ -1,4 +1,4 @@
-"""What a replay is drawn from: the paths of some taxis, and head counts of them all."""
+"""The trace for a replay: the paths of some taxis, and head counts of them all."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ MOST_FRAMES = 480
 MOST_CELLS = 3_000_000  # Of the counts and link times in all frames.
 
 
-# The first four follow `Seen`. The last two are totals since the frame before.
+# The first four follow `DisplayState`. The last two are totals since the frame before.
 COUNTS = ("occupied", "vacant", "cruising", "queued", "waiting_customers", "rides", "waited_h")
 
 # A customer's wait at a corner. A time that never came is infinite, and no taxi is -1.

@@ -1,5 +1,6 @@
 """Records a run for a replay. It draws no random number and moves no one."""
 
+import math
 from array import array
 from collections.abc import Iterable, Mapping
 from itertools import chain
@@ -7,15 +8,17 @@ from operator import attrgetter
 
 import numpy as np
 import simpy
+from numpy.typing import NDArray
 
-from flagfall.market.building.timeline import TICKS_PER_HOUR
+from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, Ints, ratio
-from flagfall.sim.agents import Customer, Seen, TaxiView
+from flagfall.market.timeline import TICKS_PER_HOUR
+from flagfall.sim.agents import Customer, DisplayState, TaxiState, TaxiView
 from flagfall.sim.matching.pool import Pool, per_pool
-from flagfall.sim.recording.trace import Trace, TracePlan
-from flagfall.sim.recording.wait_log import WaitLog
+from flagfall.sim.recording.trace import WAIT, Trace, TracePlan
+from flagfall.sim.recording.trips import NO_TAXI
 from flagfall.sim.traffic.movement import Traffic
-from flagfall.sim.traffic.streets import LiveStreets
+from flagfall.sim.traffic.streets import StreetNetwork
 
 TICKS_PER_PRUNING = 30
 
@@ -28,7 +31,7 @@ class Tracer:
         traffic: Traffic,
         pools: list[list[Pool]],
         heading: list[list[int]],
-        streets: LiveStreets | None,
+        streets: StreetNetwork | None,
     ) -> None:
         """`heading` is the model's running count of vacant taxis, by [fleet, goal]."""
         self._plan, self._env, self._traffic = plan, env, traffic
@@ -46,9 +49,9 @@ class Tracer:
         self._counts: list[Floats] = []
         self._slowdown: list[Floats] = []
         vehicles = traffic.market.vehicles
-        self._seen_in = np.full(len(vehicles) + 1, Seen.OCCUPIED)
-        self._seen_in[-1] = Seen.CRUISING  # Door to door, on a link.
-        self._seen_in[vehicles.vacant] = Seen.VACANT
+        self._seen_in = np.full(len(vehicles) + 1, DisplayState.OCCUPIED)
+        self._seen_in[-1] = DisplayState.CRUISING  # Door to door, on a link.
+        self._seen_in[vehicles.vacant] = DisplayState.VACANT
         traffic.on_links = self._entered
         if plan.first_tick == 0:  # Just after 0, when each taxi has made its first move.
             env.timeout(1e-12).callbacks.append(lambda _: self._count(0))
@@ -61,7 +64,7 @@ class Tracer:
         self._owed[taxi.fleet] = owed - followed + self._plan.share
         return followed
 
-    def note(self, taxi: TaxiView, seen: Seen) -> None:
+    def note(self, taxi: TaxiView, seen: DisplayState) -> None:
         """The taxi begins something inside its zone or, door to door, at its next corner."""
         time, spot = float(self._env.now), taxi.zone
         if self._streets is not None:
@@ -119,7 +122,7 @@ class Tracer:
         )
         by_offer = (riding, fetching, idle * hail, idle * ~hail, asking + fetching, rides, waited)
         counts = np.array([market.by_fleet(each) for each in by_offer])
-        counts[Seen.VACANT] += self._heading
+        counts[DisplayState.VACANT] += self._heading
         self._hours.append(ticks / TICKS_PER_HOUR)
         self._counts.append(counts)
         self._slowdown.append(ratio(self._traffic.link_time, market.network.free_time, 1.0))
@@ -133,7 +136,7 @@ class Tracer:
         left = driving["left"] * driving["pace"] * traffic.link_time[driving["link"]]
         ends.update(zip(driving["taxi"].tolist(), (driving["clock"] + left).tolist(), strict=True))
         for number, end in ends.items():
-            self._steps.extend((number, end, Seen.OFF, -1))
+            self._steps.extend((number, end, DisplayState.OFF, -1))
 
 
 def _in_hand_from(rows: Floats, hour: float) -> Ints:
@@ -142,3 +145,56 @@ def _in_hand_from(rows: Floats, hour: float) -> Ints:
     over = np.zeros(len(order), dtype=bool)
     over[:-1] = (np.diff(rows[order, 0]) == 0) & (rows[order[1:], 1] <= hour)
     return order[~over]
+
+
+class WaitLog:
+    """Keeps the followed taxis' customers, and the same `share` of those whom no taxi took."""
+
+    def __init__(self, market: Market, env: simpy.Environment, since: float, share: float) -> None:
+        self._market, self._env, self._since, self._share = market, env, since, share
+        self._owed = 1.0
+        self._rows: list[tuple[float, ...]] = []
+
+    def watch(self, pool: Pool) -> None:
+        """Hear of the pool's lost customers, after whoever hears of them already."""
+        earlier = pool.on_abandon
+
+        def lost(customer: Customer, reason: int) -> None:
+            if earlier is not None:
+                earlier(customer, reason)
+            self._unserved(customer, self._env.now)
+
+        pool.on_abandon = lost
+
+    def served(self, customer: Customer, taxi: TaxiView) -> None:
+        self._add(customer, self._env.now, taxi.unique_id)
+
+    def close(self, taxis: Iterable[TaxiView], pools: Iterable[Pool]) -> None:
+        """Adds those who still wait when the run ends."""
+        for taxi in taxis:
+            if taxi.followed and taxi.state == TaxiState.FETCHING and taxi.customer:
+                self._add(taxi.customer, math.inf, taxi.unique_id)
+        for pool in pools:
+            for customer in pool.customers:
+                self._unserved(customer, math.inf)
+
+    def rows(self, numbers: Ints) -> NDArray[np.void]:
+        """`numbers` are the followed taxis' ids, in order."""
+        rows = np.array(self._rows, WAIT)
+        rows["taxi"] = np.where(rows["taxi"] < 0, NO_TAXI, numbers.searchsorted(rows["taxi"]))
+        return rows[rows["asked"].argsort(kind="stable")]
+
+    def _unserved(self, customer: Customer, ended: float) -> None:
+        if kept := self._owed >= 1:
+            self._add(customer, ended, NO_TAXI)
+        self._owed += self._share - kept
+
+    def _add(self, customer: Customer, ended: float, taxi: int) -> None:
+        if ended < self._since:
+            return
+        market, node = self._market, customer.corner
+        if node < 0:  # A dispatcher's customers meet their taxi at the zone's rank.
+            node = market.network.zone_nodes.item(customer.origin)
+        matched = math.inf if customer.matched_at is None else customer.matched_at
+        fleet = market.offers.fleet.item(customer.offer)
+        self._rows.append((customer.requested_at, matched, ended, node, fleet, taxi))

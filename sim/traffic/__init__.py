@@ -1,3 +1,1 @@
 """Vehicles on the links: their routes, their movement and the congestion."""
-
-__all__: list[str] = []

@@ -36,12 +36,12 @@ class LiveRoads:
         self.taxis += [None] * (taxi.unique_id + 1 - len(self.taxis))
         self.taxis[taxi.unique_id] = taxi
 
-    def drive(self, taxi: TaxiView, vehicle: int, goal: int, pace: float, already: float) -> None:
+    def drive(self, taxi: TaxiView, vehicle: int, goal: int, pace: float, elapsed_h: float) -> None:
         """On arriving, the taxi is woken with the fare on the meter.
 
-        `already` is the hours since it set off, for a run that starts in mid-stream.
+        `elapsed_h` is the hours since it set off, for a run that starts in mid-stream.
         """
-        now, start = self._env.now - already, taxi.zone
+        now, start = self._env.now - elapsed_h, taxi.zone
         self._setting_off += pack_journey(
             taxi.unique_id, vehicle, goal, self._node[start], -1, 0.0, now, pace, 0.0, taxi.followed
         )

@@ -1,4 +1,4 @@
-"""How drivers learn their routes.
+"""Route choice: shares of the next link at each node, reviewed as traffic changes.
 
 Sending everyone down today's shortest path makes traffic swing from one road to another. So
 for each vehicle kind and destination, drivers keep the shares in which they take the links

@@ -43,7 +43,7 @@ STEPS_HELD = 4096
 JUST_BEFORE = 1e-12  # Hours. At a tie SimPy goes first, so that its clock never has to go back.
 
 
-class LiveStreets:
+class StreetNetwork:
     """Taxis drive door to door here. Cars stay in `Traffic`, which counts the flows of both."""
 
     def __init__(self, traffic: Traffic, env: EventLoop, rng: random.Random) -> None:
@@ -146,13 +146,13 @@ class LiveStreets:
         goal: int,
         *,
         pace: float = 1.0,
-        already: float = 0.0,
+        elapsed_h: float = 0.0,
         stops: int = NOWHERE,
     ) -> None:
         """The taxi is woken with the fare on the meter, or a customer who hailed on the way."""
         self._arrivals[taxi.unique_id] = taxi
         orders = (DRIVING, vehicle, taxi.zone, goal, stops)
-        self._order(taxi, orders, pace, self._env.now - already)
+        self._order(taxi, orders, pace, self._env.now - elapsed_h)
 
     def cruise(self, taxi: TaxiView, vehicle: int, stops: int) -> None:
         orders = (CRUISING, vehicle, taxi.zone, -1, stops)

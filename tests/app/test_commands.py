@@ -173,7 +173,7 @@ def test_help_and_scenario_errors_load_nothing_heavy():
 def test_what_solve_needs_before_its_answer_loads_nothing_to_draw_or_search_with():
     assert_never_loaded(
         {"matplotlib", "scipy.optimize", "scipy.spatial"},
-        "import flagfall.equilibrium.solving, flagfall.market.building.from_scenario\n"
+        "import flagfall.equilibrium.solving, flagfall.loading.from_scenario\n"
         "import flagfall.run_folder.recordings, flagfall.viz.text.terminal",
     )
 

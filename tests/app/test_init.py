@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flagfall
-from flagfall.api.cities import init
+from flagfall.city.command import init
 
 TOWN = {"links_csv": cities.LINKS, "nodes_csv": cities.NODES, "demand_csv": cities.DEMAND}
 ZONES = {1: (0.0, 0.0), 2: (0.01, 0.0), 3: (0.01, 0.01), 4: (5.0, 5.0)}

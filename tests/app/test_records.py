@@ -11,8 +11,8 @@ from cities import located, rides, said
 import flagfall
 from flagfall.city.records import coverage
 from flagfall.city.records.recorded_city import centres_in
-from flagfall.market.formats.records.reading import read_records
-from flagfall.market.scenario.record_keys import RecordsSection
+from flagfall.formats.records.reading import read_records
+from flagfall.market.scenario.file_keys import RecordsSection
 
 STAMPS = ["pickup_time", "dropoff_time"]
 

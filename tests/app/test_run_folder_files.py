@@ -10,8 +10,8 @@ import pytest
 from markets import build, town, travellers
 
 import flagfall
-from flagfall.equilibrium.assignment import from_files
-from flagfall.market.building.from_scenario import changed
+from flagfall.loading.from_scenario import changed
+from flagfall.validation.assign import run as from_files
 
 SHAPES = cities.shapes({7: (4.0, 52.0), 8: (4.1, 52.0)})
 

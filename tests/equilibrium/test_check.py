@@ -10,7 +10,7 @@ import flagfall
 from flagfall.equilibrium.check import check
 from flagfall.equilibrium.fast.balance import Balance
 from flagfall.equilibrium.fast.solver import FastSolver
-from flagfall.equilibrium.fast.streets import first_surroundings
+from flagfall.equilibrium.fast.streets import first_meeting_terms
 from flagfall.equilibrium.solution import skims_at
 from flagfall.market.equations import meeting
 
@@ -62,7 +62,7 @@ def test_a_zone_left_unserved_without_cause_fails(solved):
     balance = Balance(
         market,
         skims_at(market, state.flow.sum(axis=0), state.time),
-        first_surroundings(market, market.network.free_time),
+        first_meeting_terms(market, market.network.free_time),
     )
     log_idle = np.log(market.offers.friction / state.plan.wait)
     log_idle[0, 2] = -np.inf

@@ -7,7 +7,7 @@ from markets import build, everything, link, one_zone, random_markets, shuttle, 
 from scipy.optimize import fsolve
 
 import flagfall
-from flagfall.market.building.from_scenario import changed
+from flagfall.loading.from_scenario import changed
 from flagfall.market.scenario.reading import as_data
 
 

@@ -6,7 +6,7 @@ from markets import build, everything, fleet, town, travellers
 
 from flagfall.equilibrium.fast.balance import Balance
 from flagfall.equilibrium.fast.idle_taxis import ample_start
-from flagfall.equilibrium.fast.streets import first_surroundings
+from flagfall.equilibrium.fast.streets import first_meeting_terms
 from flagfall.equilibrium.solution import new_assignment, skims_of
 from flagfall.equilibrium.wong2008.cnem import choose_at_fixed_times
 from flagfall.equilibrium.wong2008.procedure import first_guess
@@ -47,7 +47,7 @@ def test_the_fast_jacobian_with_every_option_and_an_unserved_zone():
     balance = Balance(
         market,
         skims_of(market, new_assignment(market)),
-        first_surroundings(market, market.network.free_time),
+        first_meeting_terms(market, market.network.free_time),
     )
     log_idle = ample_start(balance) + np.random.default_rng(1).uniform(-0.3, 0.0, (3, 6))
     log_idle[1, 4] = log_idle[0, 2] = -np.inf

@@ -11,8 +11,8 @@ from street_markets import lattice, on_streets, ring, small_city
 import flagfall
 from flagfall.equilibrium.check import check
 from flagfall.market.scenario.reading import as_data
-from flagfall.validation.studies.assumptions.cases import cases_for
-from flagfall.viz.text.answers import of_validation
+from flagfall.validation.assumptions.cases import cases_for
+from flagfall.validation.validate.words import writeup
 
 
 def test_on_a_ring_the_friction_is_a_lap(tmp_path):
@@ -120,7 +120,7 @@ def test_calibrate_writes_a_scenario_that_says_so_and_predicts_other_fleets(
     more = flagfall.load("fit/scenario.toml", {"fleets.taxi.size": 192})
     report = flagfall.validate(more, 8, seed=2, replications=3, workers=1)
     assert abs(report.deciding["difference"].iloc[2]) < 0.1
-    assert "fitted" in of_validation(report)
+    assert "fitted" in writeup(report).answer
 
 
 def test_the_simulator_knows_nothing_of_a_wait_factor():

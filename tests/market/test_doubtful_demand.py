@@ -7,9 +7,9 @@ import pytest
 from markets import town
 
 import flagfall
-from flagfall.market.formats.demand.matrices import read_matrices
-from flagfall.market.formats.tables import reading
-from flagfall.market.support import memory
+from flagfall.formats.demand.matrices import read_matrices
+from flagfall.formats.tables import reading
+from flagfall.market.support import limits as memory
 
 LINKS = "from,to,minutes,km,capacity\n1,2,6,4,1800\n2,1,6,4,1800\n"
 TRIPS = np.array([[0, 100], [50, 0]])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from markets import town
 
 import flagfall
-from flagfall.market.formats import tntp
+from flagfall.formats import tntp
 
 # Zones 1, 2 and 3 are centroids. The quick way from 1 to 2 crosses zone 3, which is not allowed.
 NODES = "Node X Y ;\n1 -1.5 0 ;\n2 1 0 ;\n3 0 1 ;\n4 0 -1 ;\n"

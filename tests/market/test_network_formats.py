@@ -12,8 +12,8 @@ from cities import CORNERS, GMNS, MATSIM, RING, SUMO
 
 import flagfall
 from flagfall import InputError
-from flagfall.market.building.unit_inference import find_units, in_hours_and_km, with_lengths
-from flagfall.market.formats.networks.reading import read_roads
+from flagfall.formats.networks.reading import read_roads
+from flagfall.loading.unit_inference import find_units, in_hours_and_km, with_lengths
 from flagfall.market.scenario.file_keys import NetworkSection
 from flagfall.market.support import archives
 from flagfall.market.support.notes import gathering, lenient

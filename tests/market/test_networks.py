@@ -14,7 +14,7 @@ from markets import town, travellers
 
 import flagfall
 from flagfall.market.errors import InputError
-from flagfall.validation.replications.settings import require_simulable
+from flagfall.validation.replications.jobs import require_simulable
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flagfall import InputError
-from flagfall.market.formats.demand.matrices import read_matrices
+from flagfall.formats.demand.matrices import read_matrices
 from flagfall.market.support.notes import gathering
 
 LONG = "origin,destination,trips\nZürich,Genève,1250.5\nGenève,Zürich,80\nGenève,1007,3.25\n"

@@ -5,8 +5,8 @@ import pytest
 from markets import build, fleet, link, scenario, shuttle, trip
 
 import flagfall
-from flagfall.market.building import timeline
-from flagfall.validation.studies.phases import solve_phases
+from flagfall.equilibrium.phases import solve_phases
+from flagfall.market import timeline
 
 
 def two_towns(folder, rows, **overrides):

@@ -12,7 +12,7 @@ from street_markets import lattice, on_streets, ring, small_city
 
 import flagfall
 from flagfall.market.shortest_paths import graph_of
-from flagfall.sim.agents import Customer, Seen
+from flagfall.sim.agents import Customer, DisplayState
 from flagfall.sim.matching.app_matching import least_total_time
 from flagfall.sim.traffic import calendar
 from flagfall.sim.traffic.street_search import (
@@ -21,7 +21,7 @@ from flagfall.sim.traffic.street_search import (
     nearest_marked,
     new_scratch,
 )
-from flagfall.viz.text.answers import of_validation
+from flagfall.validation.validate.words import of_validation
 
 ONE = {"workers": 1, "trips": True}
 
@@ -180,7 +180,7 @@ def test_patience_events_starts_and_all_three_services_work_together():
     steps = run.trace
     assert (np.diff(steps.time)[np.diff(steps.taxi) == 0] >= 0).all()
     assert not ((steps.place == 40) & (steps.time > 0.2)).any()
-    assert (steps.place[steps.seen == Seen.CRUISING] >= 0).mean() > 0.8
+    assert (steps.place[steps.seen == DisplayState.CRUISING] >= 0).mean() > 0.8
     assert flagfall.replay(run).summary()["taxis"] == 220
 
 

@@ -11,7 +11,7 @@ from markets import build, everything, shuttle, town
 from PIL import Image
 
 import flagfall
-from flagfall.sim.agents import Seen
+from flagfall.sim.agents import DisplayState
 from flagfall.viz.layout import drawing_of
 
 SHIFTS = [
@@ -55,7 +55,7 @@ def test_each_path_is_unbroken(recorded):
     spots = np.arange(network.nodes) if recorded.market.corners else network.zone_nodes
     begins = np.where(trace.place >= 0, network.tail[link], spots[zone])
     ends = np.where(trace.place >= 0, network.head[link], spots[zone])
-    goes_on = (np.diff(trace.taxi) == 0) & (trace.seen[1:] != Seen.OFF)
+    goes_on = (np.diff(trace.taxi) == 0) & (trace.seen[1:] != DisplayState.OFF)
     assert goes_on.sum() > 1000
     assert (ends[:-1] == begins[1:])[goes_on].all()
     assert (np.diff(trace.time)[np.diff(trace.taxi) == 0] > -1e-9).all()
@@ -67,7 +67,11 @@ def test_the_paths_add_up_to_the_head_counts(recorded):
     slack = 0.03 * len(trace.number) * bool(recorded.market.corners)
     for frame in range(0, len(trace.hours), 7):
         hour = trace.hours[frame] + (1e-13 if frame == 0 else -1e-13)
-        now = (trace.time[:-1] <= hour) & (trace.time[1:] > hour) & (trace.seen[:-1] != Seen.OFF)
+        now = (
+            (trace.time[:-1] <= hour)
+            & (trace.time[1:] > hour)
+            & (trace.seen[:-1] != DisplayState.OFF)
+        )
         found = np.bincount(trace.seen[:-1][now], minlength=4)
         counted = trace.counts[frame, :4].sum(axis=(1, 2))
         assert found.sum() == pytest.approx(counted.sum(), abs=slack)
@@ -76,7 +80,10 @@ def test_the_paths_add_up_to_the_head_counts(recorded):
 
 def test_the_taxis_links_are_the_runs_own_flows():
     run = flagfall.simulate(build(town()), 1, warm_up=0, record=True)
-    for seen, column in ((Seen.OCCUPIED, "occupied_flow"), (Seen.VACANT, "vacant_flow")):
+    for seen, column in (
+        (DisplayState.OCCUPIED, "occupied_flow"),
+        (DisplayState.VACANT, "vacant_flow"),
+    ):
         driven = run.trace.place[(run.trace.seen == seen) & (run.trace.place >= 0)]
         assert np.bincount(driven, minlength=14) == pytest.approx(run.links[column].to_numpy())
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from markets import build, everything, one_zone, random_markets, shuttle, town
 
 import flagfall
-from flagfall.market.building.from_scenario import changed
-from flagfall.sim.wait_bins import BINS, wait_bin, wait_percentile
+from flagfall.loading.from_scenario import changed
+from flagfall.market.metrics import BINS, wait_bin, wait_percentile
 
 STREETS = {"friction": 1.0, "streets": {"side": 2.0}}
 VARIATIONS = [
@@ -129,7 +129,7 @@ def test_a_resumed_run_makes_again_the_trips_that_it_lost(tmp_path):
 @pytest.mark.slow
 def test_memory_stays_flat_while_trips_go_to_disk(tmp_path, monkeypatch):
     monkeypatch.setattr("flagfall.sim.recording.trips.ROWS_HELD", 500)
-    monkeypatch.setattr("flagfall.validation.replications.trip_table.ROWS_IN_A_PART", 500)
+    monkeypatch.setattr("flagfall.sim.recording.trip_table.ROWS_IN_A_PART", 500)
     market, peaks = build(one_zone(1000.0, 0.05, 100, 0.5)), []
     for hours in (0.1, 4, 24):  # The first loads the libraries.
         tracemalloc.start()

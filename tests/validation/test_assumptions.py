@@ -9,8 +9,8 @@ from markets import build, one_zone, town
 import flagfall
 from flagfall.sim.agents import REASONS
 from flagfall.sim.behaviour.beliefs import Beliefs, Observation
-from flagfall.validation.studies.assumptions.findings import findings
-from flagfall.validation.studies.assumptions.laws import Laws
+from flagfall.validation.assumptions.findings import findings
+from flagfall.validation.assumptions.laws import Laws
 
 pytestmark = pytest.mark.xdist_group("assumptions")  # One process, so the fixture runs once.
 

@@ -9,8 +9,8 @@ import pytest
 from recorded_town import AIRPORT, TRUTH, links_csv, simulated_records
 
 import flagfall
-from flagfall.validation.studies.backtest import scores
-from flagfall.validation.studies.backtest.observed import GAP, WAIT, Observed, ZoneMeans
+from flagfall.city.records.observed import GAP, WAIT, ObservedRides, ZoneMeans
+from flagfall.validation.backtest import scores
 
 pytestmark = pytest.mark.xdist_group("recorded town")
 SPLIT = "2021-01-11 10:00"
@@ -64,7 +64,7 @@ def test_a_gap_runs_from_a_drop_off_to_the_same_taxis_next_pickup():
         "end": [1, 0, 0, 1, 1],
     }
     table = pd.DataFrame(rides).assign(wait=np.nan, watched=100.0, kept=True)
-    observed = Observed(table, zones=2, hours=4.0, longest=1.5)
+    observed = ObservedRides(table, zones=2, hours=4.0, longest=1.5)
     assert observed.means(GAP).mean == pytest.approx([0.5, 0.25])
     assert observed.taxis == pytest.approx((2.0 + 0.75) / 4)
     assert observed.moves().tolist() == [[0, 1], [0, 1]]

@@ -231,7 +231,7 @@ def test_a_scheduler_that_cannot_be_used_is_bad_input(flagfall_command, scenario
     refused = flagfall_command(*words)
     assert (refused.exit_code, "cannot connect" in refused.stderr) == (2, True)
     assert not Path("runs").exists()
-    monkeypatch.delitem(sys.modules, "flagfall.validation.execution.cluster")
+    monkeypatch.delitem(sys.modules, "flagfall.workers.cluster")
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert 'pip install ".[dask]"' in flagfall_command(*words).stderr
 

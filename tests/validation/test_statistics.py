@@ -3,12 +3,16 @@ import pytest
 from scipy import signal, stats
 
 from flagfall.validation.stats.intervals import estimate, replications_needed, verdict
-from flagfall.validation.stats.steadiness import WATCHED, is_oscillation, judge_trends
+from flagfall.validation.stats.steadiness import (
+    WATCHED,
+    is_oscillation,
+    judge_trends,
+    warm_up_length,
+)
 from flagfall.validation.stats.swings import find_swing
 from flagfall.validation.stats.trends import drift
 from flagfall.validation.stats.verdicts import Judge, Standard
-from flagfall.validation.stats.warm_up import warm_up_length
-from flagfall.validation.studies.until_decided import confidence_of_round
+from flagfall.validation.validate.run import confidence_of_round
 
 
 def correlated(rng, *shape):

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import flagfall
 from flagfall.market.scenario.reading import parse_values
-from flagfall.validation.papers import wong
+from flagfall.policy.papers import wong
 
 EXEMPT = {"tolls.exempt_vacant": True}
 OPTIMA = {}
@@ -155,7 +155,7 @@ def test_wong(tmp_path):
 @pytest.mark.figures
 @pytest.mark.xdist_group("zhu")
 def test_zhu(tmp_path, monkeypatch):
-    monkeypatch.setattr("flagfall.validation.papers.zhu.optimize_market", optimized)
+    monkeypatch.setattr("flagfall.policy.papers.zhu.optimize_market", optimized)
     result = reproduced("zhu-2013", tmp_path, range(2, 5))
     assert outcome_of(result, "Monopoly: 803") == "does not hold"
     assert outcome_of(result, "larger fleet") == "holds"

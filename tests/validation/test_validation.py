@@ -7,7 +7,7 @@ from flagfall.sim.running import run_once
 from flagfall.validation.replications.jobs import Runs
 from flagfall.validation.replications.settings import Settings
 from flagfall.validation.stats.verdicts import Standard
-from flagfall.validation.studies.validate import compare
+from flagfall.validation.validate.run import compare
 
 
 def gaps(table, *metrics):

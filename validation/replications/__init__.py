@@ -1,3 +1,1 @@
 """Independent runs of one market: their settings and their jobs."""
-
-__all__: list[str] = []

@@ -1,5 +1,9 @@
-"""From a market and its settings to the records of its runs."""
+"""From a market and its settings to the records of its runs.
 
+This is the one way by which the solver's answer reaches the simulator, if the scenario asks for it.
+"""
+
+import dataclasses
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -7,17 +11,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flagfall.market.building.timeline import tick_of
-from flagfall.market.model import Market
+from flagfall.market.errors import InputError
+from flagfall.market.model import Market, SteadyState
+from flagfall.market.simulator_only import asks_for_equilibrium
+from flagfall.market.support.arrays import totals
+from flagfall.market.support.limits import (
+    MOST_TAXIS,
+    MOST_TRIPS_PER_HOUR,
+    require_memory,
+    simulator_bytes,
+)
+from flagfall.market.timeline import event_markets, tick_of
 from flagfall.sim.recording.record import Record
 from flagfall.sim.recording.trace import plan_trace
+from flagfall.sim.recording.trip_table import TripTable
 from flagfall.sim.replication import Replication
 from flagfall.sim.rules import Rules
-from flagfall.validation.execution.workers import Workers
-from flagfall.validation.replications.equilibrium_values import as_simulated, steady_state_for
-from flagfall.validation.replications.extras import NO_EXTRAS, Extras
-from flagfall.validation.replications.settings import Settings, require_simulable
-from flagfall.validation.replications.trip_table import TripTable
+from flagfall.validation.replications.settings import NO_EXTRAS, Extras, Settings
+from flagfall.workers.jobs import Workers
+
+MOST_TRIPS = 2_000_000_000  # In one replication.
 
 
 class Runs(NamedTuple):
@@ -74,3 +87,74 @@ def run_all(jobs: list[Replication], workers: Workers) -> list[Record]:
     from flagfall.sim.running import run_once  # Mesa is slow to load, and a solve needs none of it.
 
     return workers.run(run_once, Record, jobs.__getitem__, len(jobs))
+
+
+def require_simulable(market: Market, hours: float = 0.0, replications: int = 1) -> None:
+    markets, peak = [market, *event_markets(market)], max(market.scenario.demand.profile or [1])
+    if market.hourly is not None:
+        leaving = totals(market.trips.origin, market.trips.rate, market.network.zones)
+        peak *= float((market.hourly @ leaving).max() / leaving.sum())
+    shifts = max(max(fleet.profile or [1]) for fleet in market.fleets)
+    rate = peak * max(each.trips.rate.sum() for each in markets)
+    for count, most, what, fix in (
+        (shifts * max(each.size.sum() for each in markets), MOST_TAXIS, "taxis", "market_size"),
+        (rate, MOST_TRIPS_PER_HOUR, "trips an hour", "market_size"),
+        (rate * hours, MOST_TRIPS, "trips in a run", "market_size or the hours"),
+    ):
+        if count > most:
+            raise InputError(
+                f"{market.name}: {count:,.0f} {what} is over the simulator's limit of {most:,}; "
+                f"lower {fix}"
+            )
+    _require_memory(market, hours, replications)
+
+
+def _require_memory(market: Market, hours: float, replications: int) -> None:
+    network, intervals = market.network, min(60 * hours, 240)
+    record = intervals * (2000 + 32 * network.links + 64 * market.offers.friction.size)
+    agents = 2500 * market.size.sum()
+    # Each record is held twice while the tables are made. The market itself is in memory already.
+    needed = simulator_bytes(*market.dimensions[:3], 0) + agents + 2 * replications * record
+    fix = "lower market_size or the replications, or merge zones"
+    require_memory(needed, f"{market.name}: simulating it", fix)
+
+
+def require_steady(market: Market) -> None:
+    if market.scenario.events:
+        raise InputError(
+            f"{market.name}: events: a market with events has no one equilibrium to compare with; "
+            "use transient, or --set events=[]"
+        )
+
+
+def steady_state_for(market: Market) -> SteadyState | None:
+    if not asks_for_equilibrium(market):
+        return None
+    # Imported here so that any other simulation runs without the solver even loaded.
+    from flagfall.equilibrium.solution import per_origin
+    from flagfall.equilibrium.solving import solve_market
+
+    solution = solve_market(market).state
+    plan = solution.plan
+    pickups = per_origin(market.trips, plan.travel.taxi, market.network.zones)
+    return SteadyState(
+        plan.wait, plan.search, pickups, *plan.travel[:3], plan.vacant, solution.flow, solution.time
+    )
+
+
+def as_simulated(market: Market) -> Market:
+    """With what the scenario leaves to the solver: the pivot, and the taxis on the road."""
+    enters = market.per_fleet("reservation_income").any()
+    if not (enters or market.lacks_pivot):
+        return market
+    from flagfall.equilibrium.solving import solve_market
+
+    market = solve_market(market).market
+    sizes = (market.size / market.scenario.market_size).tolist()
+    fleets = {
+        name: fleet.model_copy(update={"size": size, "reservation_income": None})
+        for (name, fleet), size in zip(market.scenario.fleets.items(), sizes, strict=True)
+    }
+    return dataclasses.replace(
+        market, scenario=market.scenario.model_copy(update={"fleets": fleets})
+    )

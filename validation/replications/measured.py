@@ -14,17 +14,17 @@ from flagfall.market.metrics import (
     link_table,
     optional,
     row_keys,
+    wait_percentile,
 )
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.sim.agents import REASONS
 from flagfall.sim.recording.record import Record, add_up
-from flagfall.sim.wait_bins import wait_percentile
 
 WAIT_PERCENTILES = {"customer_wait_median_h": 0.5, "customer_wait_p90_h": 0.9}
 
 
-class Measured:
+class PooledRuns:
     """The runs from interval `first` on."""
 
     def __init__(self, market: Market, records: list[Record], first: int) -> None:

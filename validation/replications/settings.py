@@ -1,21 +1,20 @@
 """How a market is to be simulated, checked before any work starts."""
 
-import math
-from dataclasses import dataclass
-from typing import Self
+from __future__ import annotations
 
-from flagfall.market.building.timeline import event_markets
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
 from flagfall.market.errors import InputError
-from flagfall.market.model import Market
-from flagfall.market.support.arrays import totals
-from flagfall.market.support.limits import MOST_TRIPS_PER_HOUR, require_whole
-from flagfall.market.support.memory import require_memory, simulator_bytes
+from flagfall.market.support.limits import require_whole
+
+if TYPE_CHECKING:
+    from flagfall.sim.rules import Rules
+
 
 MOST_HOURS = 10_000
 MOST_REPLICATIONS = 10_000
 MOST_POINTS = 100_000  # Of a sweep.
-MOST_TAXIS = 2_000_000
-MOST_TRIPS = 2_000_000_000  # In one replication.
 
 
 @dataclass(frozen=True)
@@ -44,59 +43,16 @@ def require_comparable(settings: Settings, tolerance: float) -> None:
         raise InputError("replications: a confidence interval needs at least 2")
 
 
-def require_simulable(market: Market, hours: float = 0.0, replications: int = 1) -> None:
-    markets, peak = [market, *event_markets(market)], max(market.scenario.demand.profile or [1])
-    if market.hourly is not None:
-        leaving = totals(market.trips.origin, market.trips.rate, market.network.zones)
-        peak *= float((market.hourly @ leaving).max() / leaving.sum())
-    shifts = max(max(fleet.profile or [1]) for fleet in market.fleets)
-    rate = peak * max(each.trips.rate.sum() for each in markets)
-    for count, most, what, fix in (
-        (shifts * max(each.size.sum() for each in markets), MOST_TAXIS, "taxis", "market_size"),
-        (rate, MOST_TRIPS_PER_HOUR, "trips an hour", "market_size"),
-        (rate * hours, MOST_TRIPS, "trips in a run", "market_size or the hours"),
-    ):
-        if count > most:
-            raise InputError(
-                f"{market.name}: {count:,.0f} {what} is over the simulator's limit of {most:,}; "
-                f"lower {fix}"
-            )
-    _require_memory(market, hours, replications)
-
-
-def _require_memory(market: Market, hours: float, replications: int) -> None:
-    network, intervals = market.network, min(60 * hours, 240)
-    record = intervals * (2000 + 32 * network.links + 64 * market.offers.friction.size)
-    agents = 2500 * market.size.sum()
-    # Each record is held twice while the tables are made. The market itself is in memory already.
-    needed = simulator_bytes(*market.dimensions[:3], 0) + agents + 2 * replications * record
-    fix = "lower market_size or the replications, or merge zones"
-    require_memory(needed, f"{market.name}: simulating it", fix)
-
-
-def require_steady(market: Market) -> None:
-    if market.scenario.events:
-        raise InputError(
-            f"{market.name}: events: a market with events has no one equilibrium to compare with; "
-            "use transient, or --set events=[]"
-        )
-
-
 @dataclass(frozen=True)
-class RoundPlan:
-    """How `validate` goes on until its verdict is clear."""
+class Extras:
+    rules: Rules | None = None
+    record: bool = False  # Trace the first replication, for a replay.
+    trips: bool = False  # Keep a row for each request.
 
-    first: Settings
-    tolerance: float
-    budget: float  # Simulated hours, over all the runs of all the rounds.
+    def for_manifest(self) -> dict[str, Any]:
+        """Those in use. A run folder cannot hold the user's functions, but it names them."""
+        named = {"rules": self.rules.names()} if self.rules else {}
+        return named | {key: True for key in ("record", "trips") if getattr(self, key)}
 
-    @classmethod
-    def of(cls, first: Settings, tolerance: float, budget: float | None) -> Self:
-        """By default the budget allows five rounds that each double."""
-        least = first.hours * first.replications
-        if budget is not None and not least <= budget < math.inf:
-            raise InputError(
-                f"budget: must be at least the {least:g} simulated hours of the first round "
-                f"({first.replications} runs of {first.hours:g}), not {budget:g}"
-            )
-        return cls(first, tolerance, 31 * least if budget is None else budget)
+
+NO_EXTRAS = Extras()

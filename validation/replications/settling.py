@@ -7,17 +7,16 @@ from flagfall.market.metrics import optional
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.sim.behaviour.beliefs import MEMORY
-from flagfall.sim.recording.record import Record
-from flagfall.validation.replications.series import fleet_series
+from flagfall.sim.recording.record import Record, fleet_series
 from flagfall.validation.stats.steadiness import (
     WATCHED,
     Steadiness,
     is_oscillation,
     judge_trends,
+    warm_up_length,
 )
 from flagfall.validation.stats.swings import find_swing
 from flagfall.validation.stats.trends import PARTS, drift
-from flagfall.validation.stats.warm_up import warm_up_length
 
 LEAST_RIDES_A_TAXI = 3  # With fewer so far, a growing queue may be only the cold start wearing off.
 LEAST_SEARCHES = 3  # The length of a run, in mean searches.

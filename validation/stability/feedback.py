@@ -11,7 +11,7 @@ import numpy as np
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market
-from flagfall.market.support.breakdowns import explaining_breakdowns
+from flagfall.market.support.arrays import explaining_breakdowns
 from flagfall.market.support.progress import step
 from flagfall.market.support.threads import one_blas_thread
 from flagfall.validation.stability.linear import LinearMarket

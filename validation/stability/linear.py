@@ -16,13 +16,13 @@ import numpy as np
 
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import per_pair, skims_at
-from flagfall.market.building.timeline import TICKS_PER_HOUR
 from flagfall.market.equations.driver_choice import service_shares
 from flagfall.market.equations.mode_choice import TravelOptions
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
-from flagfall.market.support.memory import require_memory
+from flagfall.market.support.limits import require_memory
+from flagfall.market.timeline import TICKS_PER_HOUR
 from flagfall.sim.behaviour.beliefs import MEMORY, PRIOR_PICKUPS
 from flagfall.validation.stability.requests import Complexes, RequestSlopes
 

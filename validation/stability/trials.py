@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from flagfall import defaults
-from flagfall.market.building.timeline import TICKS_PER_HOUR, tick_of
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
+from flagfall.market.timeline import TICKS_PER_HOUR, tick_of
 from flagfall.sim.behaviour.beliefs import MEMORY
 from flagfall.sim.recording.record import Record
-from flagfall.validation.execution.workers import Workers
 from flagfall.validation.replications.jobs import replications_of, run_all
 from flagfall.validation.replications.settings import MOST_HOURS, Settings
 from flagfall.validation.replications.settling import Settling
 from flagfall.validation.stability.feedback import Feedback, analysing
 from flagfall.validation.stats.swings import find_swing
+from flagfall.workers.jobs import Workers
 
 BELOW, ABOVE = 0.6, 1.5  # Times the critical delay.
 PERIODS = 12  # In a run. Its first third is left out.

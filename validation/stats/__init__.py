@@ -1,3 +1,1 @@
 """Statistics on plain arrays: intervals, the warm-up and step responses."""
-
-__all__: list[str] = []

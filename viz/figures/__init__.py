@@ -1,3 +1,1 @@
 """Results as Matplotlib figures."""
-
-__all__: list[str] = []

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from flagfall.market.errors import InputError
+from flagfall.market.support.arguments import complete_docstring
 
 
 def taking_any_result(plot: Callable[..., Axes]) -> Callable[..., Axes]:
@@ -36,4 +37,5 @@ def taking_any_result(plot: Callable[..., Axes]) -> Callable[..., Axes]:
             given["equilibrium"] = getattr(other, "result", other)
         return plot(**given | {first: part})
 
+    draw.__doc__ = complete_docstring(plot)
     return draw

@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
+from flagfall.studies import study_of
 from flagfall.viz.style import plain, shared_legend
 
 PANEL_WIDTH = 4.6  # Inches. A phone shows this with its text still legible.
@@ -127,3 +128,9 @@ def _tiled(rows: list[list[Panel]]) -> dict[str, bytes]:
         f'viewBox="0 0 {width} {image.height}"><rect width="100%" height="100%" fill="white"/>'
     )
     return {"png": png.getvalue(), "svg": "\n".join([svg, *nested, "</svg>\n"]).encode()}
+
+
+def figures_of(result: object) -> list[FigureGroup]:
+    """Any study's figures, in the order in which the report shows them."""
+    groups: list[FigureGroup] = study_of(result).part("figures").figures(result)
+    return groups

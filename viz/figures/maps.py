@@ -1,77 +1,59 @@
 """Results on the network's map."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from flagfall.equilibrium.result import Equilibrium
-from flagfall.market.errors import InputError, suggest
-from flagfall.market.metrics import CORE_METRICS
+from flagfall.market.metrics import ByZone
+from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
-from flagfall.validation.studies.simulate import Simulation
-from flagfall.validation.studies.validate import Validation
-from flagfall.viz.figures.plots import display_of, values
+from flagfall.viz.figures.groups import FigureGroup, Plot
 from flagfall.viz.figures.shading import (
     MANY_LINES,
     colour_scale,
     finish_map,
+    is_narrow,
     scale_top,
     shade_zones,
 )
 from flagfall.viz.layout import drawing_of
-from flagfall.viz.style import CONGESTION, DIVERGING, or_current
+from flagfall.viz.outlines import outlines_of
+from flagfall.viz.style import CONGESTION, or_current, values
+from flagfall.viz.text.wording import DISPLAY
 
-Mapped = Equilibrium | Simulation | Validation
+MOST_MAPPED_FLEETS = 5
 
 
-def zone_map(
-    result: Mapped,
-    metric: str = "customer_wait_h",
-    fleet: str | None = None,
-    *,
-    ax: Axes | None = None,
+def metric_map(
+    result: ByZone, metric: str = "customer_wait_h", *, fleet: str, ax: Axes | None = None
 ) -> Axes:
-    """One fleet's metric by zone; for a validation, its gap from the prediction.
-
-    Args:
-        result: An equilibrium, a simulation or a validation.
-        metric: The metric to draw, by its column's name.
-        fleet: The fleet's name. By default, the first.
-        ax: The axes to draw on. By default, pyplot's current ones.
-    """
-    market, shown = result.market, display_of(metric, CORE_METRICS)
-    fleet = market.fleet_names[0] if fleet is None else fleet
-    if fleet not in market.fleet_names:
-        raise InputError(f'fleet: no fleet "{fleet}"; {suggest(fleet, market.fleet_names)}')
-    rows, title = result.zones[result.zones["fleet"] == fleet], f"{fleet}: {shown.name}"
-    if not isinstance(result, Validation):
-        rows = rows.set_index("zone").reindex(market.zone_ids)
-        return shade_zones(market, values(rows, metric, shown.scale), shown.label, title, ax=ax)
-    rows = rows[rows["metric"] == metric].set_index("zone").reindex(market.zone_ids)
-    gap, differs = values(rows, "difference", 100), rows["verdict"].isin(["differs"])
-    label, top = "simulated minus predicted, %", _widest_gap(gap, result)
-    return shade_zones(market, gap, label, title, signed=True, top=top, marked=differs, ax=ax)
+    market, shown = result.market, DISPLAY[metric]
+    rows = result.zones[result.zones["fleet"] == fleet].set_index("zone").reindex(market.zone_ids)
+    title = f"{fleet}: {shown.name}"
+    return shade_zones(market, values(rows, metric, shown.scale), shown.label, title, ax=ax)
 
 
-def link_map(result: Mapped, *, ax: Axes | None = None) -> Axes:
-    """Congestion by link; for a validation, each flow's gap from the prediction.
+def congestion_map(result: ByZone, *, ax: Axes | None = None) -> Axes:
+    level = ratio(values(result.links, "time_h"), values(result.links, "free_time_h"), 1.0)
+    scale = colour_scale(CONGESTION, 1, max(scale_top(level), 1.5))
+    words = ("time over free-flow time", "congestion; width is flow")
+    return shade_links(result.market, level, values(result.links, "flow"), scale, words, ax)
 
-    Args:
-        result: An equilibrium, a simulation or a validation.
-        ax: The axes to draw on. By default, pyplot's current ones.
-    """
-    network, links = result.market.network, result.links
-    axes, drawing = or_current(ax), drawing_of(network)
-    if isinstance(result, Validation):
-        level, flow = values(links, "difference", 100), values(links, "equilibrium")
-        title, label = "link flows; width is flow", "simulated minus predicted, %"
-        top = _widest_gap(level[flow >= np.median(flow)] if len(flow) else level, result)
-        scale = colour_scale(DIVERGING, -top, top)
-    else:
-        level = ratio(values(links, "time_h"), values(links, "free_time_h"), 1.0)
-        flow = values(links, "flow")
-        title, label = "congestion; width is flow", "time over free-flow time"
-        scale = colour_scale(CONGESTION, 1, max(scale_top(level), 1.5))
+
+def shade_links(
+    market: Market,
+    level: Floats,
+    flow: Floats,
+    scale: dict[str, Any],
+    words: tuple[str, str],
+    ax: Axes | None,
+) -> Axes:
+    """Links as wide as their `flow`. `words` are the colour bar's label and the title."""
+    network, drawing = market.network, drawing_of(market.network)
     widest = float(np.clip(50 / np.sqrt(network.links + 1), 1.2, 3.5))
     lines = LineCollection(
         drawing.courses.lines(aside=0.002 * widest),
@@ -80,9 +62,26 @@ def link_map(result: Mapped, *, ax: Axes | None = None) -> Axes:
         rasterized=network.links > MANY_LINES,
         **scale,
     )
-    return finish_map(axes, drawing, lines, label, title)
+    return finish_map(or_current(ax), drawing, lines, *words)
 
 
-def _widest_gap(level: Floats, validation: Validation) -> float:
-    """At least twice the tolerance, so that noise stays pale."""
-    return float(np.clip(scale_top(level), 200 * validation.tolerance, 100))
+def map_group(
+    result: ByZone,
+    title: str = "waits and congestion",
+    about: str = "",
+    by_zone: Callable[..., Axes] = metric_map,
+    by_link: Callable[..., Axes] = congestion_map,
+) -> FigureGroup:
+    """A map of the zones for each fleet, and one of the links."""
+    market = result.market
+    fleets = market.fleet_names[:MOST_MAPPED_FLEETS]
+    drawn: list[Plot] = [partial(by_zone, result, fleet=fleet) for fleet in fleets]
+    usual = "Customers wait longest in the darkest zones."
+    if market.network.links:
+        drawn.append(partial(by_link, result))
+        usual += " The widest roads carry most, and the darkest are slowed most by traffic."
+    about = about or usual
+    if not outlines_of(market).given:
+        about += " Each zone is drawn as the land nearest its centre."
+    height = 6.0 if is_narrow(drawing_of(market.network)) else 4.4
+    return FigureGroup("maps", title, drawn, about, height=height)

@@ -118,7 +118,7 @@ def finish_map(
 ) -> Axes:
     axes.add_collection(marks, autolim=False)
     frame_map(axes, drawing, paths)
-    note = " (a layout, not a map)" * drawing.invented
+    note = " (a layout, not a map)" if drawing.invented else ""
     axes.set_title(plain(title + note), fontsize="medium", wrap=True)
     axes.figure.colorbar(
         marks,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flagfall.equilibrium.phases import Phase
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.support.arrays import Floats, Ints
 from flagfall.sim.recording.trace import Trace
-from flagfall.validation.studies.phases import Phase
-from flagfall.validation.studies.replay import Recording
 from flagfall.viz.layout import drawing_of
 from flagfall.viz.outlines import outlines_of, zone_names
+from flagfall.viz.replay.recording import Recording
 from flagfall.viz.spots import SPREAD, homes_of
 
 CLICKS_PER_HOUR = 36_000  # Times go to the page in tenths of a second.

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.output_files import write_file
-from flagfall.validation.studies.replay import Recording
 from flagfall.viz import style
 from flagfall.viz.pages import render
 from flagfall.viz.replay.packing import packed_map, packed_run
-from flagfall.viz.text import answers
+from flagfall.viz.replay.recording import Recording, describe_recording
 
 
 class Replay(Recording, Displayable):
@@ -26,7 +25,7 @@ class Replay(Recording, Displayable):
     """
 
     def __repr__(self) -> str:
-        return f"<Replay of {self.market.name!r}> {answers.of_recording(self)}"
+        return f"<Replay of {self.market.name!r}> {describe_recording(self)}"
 
     def _repr_html_(self) -> str:
         size = 'width="100%" height="720" style="border:0"'
@@ -40,7 +39,7 @@ class Replay(Recording, Displayable):
         return render(
             "replay.html",
             name=self.market.name,
-            about=answers.of_recording(self),
+            about=describe_recording(self),
             titles=titles,
             on_streets=any(side.market.corners for side in sides),
             in_zones=not all(side.market.corners for side in sides),

@@ -14,8 +14,8 @@ from PIL import Image
 
 from flagfall.market.errors import FlagfallError, InputError
 from flagfall.market.support.output_files import replacing
-from flagfall.validation.studies.replay import Recording
-from flagfall.viz.figures.scene import KINDS, Scene, clock
+from flagfall.viz.replay.recording import Recording
+from flagfall.viz.replay.scene import KINDS, Scene, clock
 from flagfall.viz.style import THEMES, plain
 
 FRAMES_PER_SECOND = {".gif": 12.5, ".mp4": 25.0}
@@ -138,7 +138,7 @@ class _Film:
         for scene in self._scenes:
             scene.show(hour)
         phase = [each.name for each in self._recording.sides[-1].phases if each.start <= hour][-1]
-        self._clock.set_text(f"{_cut(phase, 20)}  " * (phase != "base") + clock(hour))
+        self._clock.set_text((f"{_cut(phase, 20)}  " if phase != "base" else "") + clock(hour))
 
 
 def _cut(text: str, most: int) -> str:

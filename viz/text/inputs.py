@@ -1,4 +1,4 @@
-"""What market a result is for, and its inputs, for someone who has not seen the scenario."""
+"""The report's description of a market and its inputs."""
 
 from collections.abc import Iterator
 from pathlib import PurePath
@@ -6,6 +6,7 @@ from typing import Any
 
 from flagfall.market.model import Market
 from flagfall.market.scenario.dotted import dotted, key_parts
+from flagfall.market.support.notes import counted
 from flagfall.viz.text.parts import Marked, Part, TextTable
 from flagfall.viz.text.wording import number
 
@@ -89,7 +90,7 @@ def market_parts(market: Market) -> list[Part]:
 
 def _outline(market: Market) -> str:
     network, scenario = market.network, market.scenario
-    modes = ["car"] * bool(scenario.car) + ["transit"] * bool(scenario.transit)
+    modes = (["car"] if scenario.car else []) + (["transit"] if scenario.transit else [])
     choice = f"by taxi or by {' or '.join(modes)}" if modes else "all by taxi"
     meeting = (
         "Taxis drive door to door, and meet customers at street corners."
@@ -100,9 +101,9 @@ def _outline(market: Market) -> str:
         f"{name} has {size:,.0f} taxis ({', '.join(fleet.services)})"
         for name, size, fleet in zip(market.fleet_names, market.size, market.fleets, strict=True)
     )
-    made_up = " on made-up streets" * bool(scenario.network.city)
+    made_up = " on made-up streets" if scenario.network.city else ""
     return (
-        f"It has {network.zones:,} zone{'s' * (network.zones != 1)} and {network.links:,} road "
+        f"It has {counted(network.zones, 'zone')} and {network.links:,} road "
         f"links{made_up}. People want {number(market.trips.rate.sum())} trips an hour, {choice}. "
         f"{meeting} The fleet {'; the fleet '.join(fleets)}."
     )

@@ -1,11 +1,14 @@
 """The parts from which a writeup is made."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from flagfall.market.metrics import CORE_METRICS
+from flagfall.market.model import Market
+from flagfall.market.support.notes import counted
+from flagfall.studies import study_of
 from flagfall.viz.text.wording import DISPLAY, number
 
 Tone = Literal["heading", "good", "bad", "unsure"]
@@ -48,6 +51,8 @@ class Writeup(NamedTuple):
     verdict: Marked | None = None
     leads: bool = False  # On a terminal too, the answer comes before the parts.
     more: Sequence[Part] = ()  # Too long for a terminal, so only the report has them.
+    zones: Callable[[], Sequence[Part]] = list  # Gives the report's section on the worst zones.
+    about_market: str = ""  # How the report's market relates to what was run.
 
 
 def judged(outcome: str) -> Marked:
@@ -68,3 +73,20 @@ def fleet_table(fleets: pd.DataFrame, services: pd.DataFrame) -> TextTable:
             rows += [[f" {each['service']}", "", *cells(each)] for _, each in own.iterrows()]
     headers = [f"  {DISPLAY[metric].name}\n{DISPLAY[metric].unit}" for metric in metrics]
     return TextTable(["fleet", " taxis", *headers], rows)
+
+
+def writeup_of(result: object) -> Writeup:
+    """Any study's writeup, with the inputs that were guessed, so that none looks like a finding."""
+    writeup: Writeup = study_of(result).part("words").writeup(result)
+    market = getattr(result, "market", None)
+    if not isinstance(market, Market) or not (guesses := market.scenario.guesses):
+        return writeup
+    listed = ", ".join(key + _shown(value) for key, value in guesses.items())
+    note = f"Guessed, and not from your files: {listed}. A value that you set is no longer a guess."
+    caveat = f"This rests on {counted(len(guesses), 'guessed input')}"
+    caveat += ", and the demand is synthetic." if "demand.file" in guesses else "."
+    return writeup._replace(parts=[*writeup.parts, note], answer=f"{writeup.answer} {caveat}")
+
+
+def _shown(value: Any) -> str:
+    return f"={value:g}" if type(value) in (int, float) else ""

@@ -10,15 +10,14 @@ from rich.table import Table
 from rich.text import Text
 
 from flagfall.market.errors import printable
-from flagfall.viz.text.guesses import whole_writeup
-from flagfall.viz.text.parts import ClaimLine, Marked, TextTable
+from flagfall.viz.text.parts import ClaimLine, Marked, TextTable, Writeup
 
 _STYLES = {"heading": "bold", "good": "green", "bad": "red", "unsure": "yellow"}
 
 
-def show(result: object, stream: IO[str], said: Collection[str] = ()) -> None:
+def show(writeup: Writeup, stream: IO[str], said: Collection[str] = ()) -> None:
     """The answer comes last, where the eye rests. Warnings already `said` are not repeated."""
-    writeup, say = whole_writeup(result), Console(file=stream, force_jupyter=False).print
+    say = Console(file=stream, force_jupyter=False).print
     say(_text(f"{writeup.subject}: {writeup.kind}", "bold"))
     if writeup.leads:
         say(_text(f"\n{writeup.answer}\n"))

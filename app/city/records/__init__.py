@@ -1,3 +1,0 @@
-"""From trip records to demand, zones, link times and a fare."""
-
-__all__: list[str] = []

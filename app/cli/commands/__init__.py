@@ -1,3 +1,0 @@
-"""A module for each command."""
-
-__all__: list[str] = []

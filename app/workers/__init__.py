@@ -1,0 +1,1 @@
+"""Runs independent jobs on local cores or a cluster."""

@@ -1,0 +1,1 @@
+"""From trip records to demand, zones, link times and a fare."""

@@ -1,0 +1,228 @@
+"""Trip records in a window of time, and the account of those that are dropped."""
+
+from collections.abc import Collection
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flagfall.city.records import coverage
+from flagfall.city.records.window import Window
+from flagfall.formats.records.reading import Records
+from flagfall.formats.tables.dates import as_text
+from flagfall.market.errors import InputError
+from flagfall.market.support.arrays import Floats, Ints
+from flagfall.market.support.cells import Id
+from flagfall.market.support.notes import counted, listed, note
+
+LONGEST_TRIP = 3.0  # Hours.
+LONGEST_WAIT = 2.0  # A longer one is a booking.
+TOP_SPEED = 130.0  # km/h
+MANY_DROPPED = 0.1
+_BEGUN = "begun before its trace"
+_OFF_ROADS = ("zone off the road network", "place off the road network")
+_NOT_DEMAND = (
+    *_OFF_ROADS,
+    _BEGUN,
+    "outside the window",
+    "dated apart from the rest",
+    "repeated",
+    "cancelled",
+)
+_SIDES = ("from", "to")
+
+
+class TripRecords:
+    """Each record that is dropped counts under the first reason that applies."""
+
+    def __init__(self, records: Records, window: Window) -> None:
+        self.source, self.zones, self._all = records, records.zones, records.rows
+        self._window, self.kept = window, np.ones(len(records.rows), dtype=bool)
+        self.dropped: dict[str, int] = {}
+        self._firsts: dict[str, str] = {}
+        rows = self._all
+        self.drop("incomplete row", ~rows["whole"])
+        self.drop("cancelled", rows.get("cancelled", False))
+        self.drop("unreadable time", (rows["pickup"] + rows["hours"]).isna())
+        self.drop("unreadable distance", np.isinf(rows["km"]))
+        self._drop_repeats()
+        self._real = self.kept.copy()  # A trip that is no use as demand still ends a taxi's gap.
+        self.minutes = self._cover()
+        self.drop(_BEGUN, rows.get("begun", False))
+        self.drop("unfinished where its trace ends", rows.get("unfinished", False))
+        # Between rounded stamps, a short ride seems to take no time, and others too long.
+        stamps = (rows["pickup"] + 3600 * rows["hours"]).round()[self.kept & ~rows["timed"]]
+        grain = coverage.grain_of(np.append(stamps, rows["pickup"][self.kept])) / 3600
+        slack = np.where(rows["timed"] | (grain < 1 / 60), 0.0, grain)
+        instant = (rows["hours"] + (slack > 1 / 60) * 1e-9 <= 0).to_numpy()
+        self._real &= ~instant
+        self.drop("no positive duration", instant)
+        self.drop("longer than three hours", rows["hours"] > LONGEST_TRIP)
+        self.drop("no distance", rows["km"] <= 0)
+        self.drop(
+            f"faster than {TOP_SPEED:g} km/h", rows["km"] > TOP_SPEED * (rows["hours"] + slack)
+        )
+        self.drop("negative fare", rows.get("fare", 0) < 0)
+
+    @property
+    def hours(self) -> float:
+        return len(self.minutes) / 60
+
+    @property
+    def has_zones(self) -> bool:
+        return "start" in self._all
+
+    @property
+    def has_points(self) -> bool:
+        return all(
+            f"{side}_x" in self._all and self._all[f"{side}_x"].notna().any() for side in _SIDES
+        )
+
+    def trips(self, *columns: str) -> pd.DataFrame:
+        """The records that are kept, with those of these columns that the files have."""
+        return self._all.loc[self.kept, [key for key in columns if key in self._all]]
+
+    def points(self) -> Floats:
+        """Every record's pickup, then every record's drop-off, by [point, x | y]."""
+        return np.concatenate([self._all[[f"{s}_x", f"{s}_y"]].to_numpy() for s in _SIDES])
+
+    def zone_places(self) -> Ints:
+        """The place in `zones` of each of `points`, or -1."""
+        return np.concatenate([self._all["start"], self._all["end"]])
+
+    def set_zones(self, zones: list[Id], places: Ints, reason: str) -> None:
+        """`places` are as from `zone_places`. A record with a -1 is dropped for `reason`."""
+        self.zones = zones
+        self._all["start"], self._all["end"] = places.astype(np.int32).reshape(2, -1)
+        self.keep_zones(set(zones), reason)
+
+    def keep_zones(self, zones: Collection[Id], reason: str) -> None:
+        # The last place is that of -1, a record with no zone.
+        known = np.array([*(zone in zones for zone in self.zones), False])
+        self.drop(reason, ~(known[self._all["start"]] & known[self._all["end"]]))
+
+    def pairs(self) -> pd.DataFrame:
+        """The count, and the mean hours and kilometres, of the trips between each two zones."""
+        groups = self.trips("start", "end", "hours", "km").groupby(["start", "end"], as_index=False)
+        pairs = groups.agg(records=("hours", "size"), hours=("hours", "mean"), km=("km", "mean"))
+        zones = np.array(self.zones, dtype=object)
+        return pairs.assign(start=zones[pairs["start"]], end=zones[pairs["end"]])
+
+    def rides(self, zones: list[Id]) -> pd.DataFrame:
+        """The table that `ObservedRides` takes, in which `zones` have their places."""
+        rows, place = self._all[self._real], {zone: at for at, zone in enumerate(zones)}
+        places = np.array([*(place.get(zone, -1) for zone in self.zones), -1])
+        start, end, pickup = places[rows["start"]], places[rows["end"]], rows["pickup"].to_numpy()
+        starts, ends = np.transpose(self._spans)
+        # A wait ends when the taxi arrives, if the records say when that was.
+        come = rows["arrival"].fillna(rows["pickup"]) if "arrival" in rows else rows["pickup"]
+        wait = (come - rows.get("request", np.nan)) / 3600
+        return pd.DataFrame(
+            {
+                "start": start,
+                "end": end,
+                "pickup": pickup / 3600,
+                "hours": rows["hours"],
+                "wait": wait.where((wait >= 0) & (wait <= LONGEST_WAIT)),
+                "vehicle": rows.get("vehicle", -1),
+                "censored_at": self._window.before_end(
+                    ends[starts.searchsorted(pickup, "right") - 1]
+                )
+                / 3600,
+                "kept": self.kept[self._real] & (start >= 0) & (end >= 0),
+            }
+        )
+
+    def profile(self) -> pd.DataFrame:
+        """Trips an hour in each hour of the day that was observed, and that over the mean."""
+        counts, minutes = (
+            np.bincount((seconds // 3600 % 24).astype(int), minlength=24)
+            for seconds in (self._all["pickup"].to_numpy()[self.kept], self.minutes)
+        )
+        seen = [each for each in self._window.hours_of_day if minutes[each]]
+        rates = 60 * counts[seen] / minutes[seen]
+        factors = rates * self.hours / counts.sum()
+        return pd.DataFrame({"hour": seen, "trips_per_hour": rates, "factor": factors})
+
+    def report(self) -> dict[str, Any]:
+        for reason, count in self.dropped.items():
+            note("dropped", f"{counted(count, 'record')}: {reason} ({self._firsts[reason]}).")
+        kept = int(self.kept.sum())
+        note(
+            "read",
+            f"{counted(kept, 'record')} kept, in {self.hours:,.4g} hours from "
+            f"{as_text(self.minutes[0])} to {as_text(self.minutes[-1])}. "
+            "If the file is only a sample, raise demand.scale.",
+        )
+        lost = sum(count for reason, count in self.dropped.items() if reason not in _NOT_DEMAND)
+        if lost > MANY_DROPPED * (kept + lost):
+            note(
+                "warning",
+                f"{lost / (kept + lost):.0%} of the trips in the window are dropped, so the demand "
+                f"is that much too low. To make up for it, set demand.scale={1 + lost / kept:.2f}.",
+            )
+        return {"read": len(self._all), "kept": kept, "dropped": self.dropped, "hours": self.hours}
+
+    def drop(self, reason: str, which: Any) -> None:
+        lost = self.kept & np.asarray(which)
+        if not lost.any():
+            return
+        self.dropped[reason] = self.dropped.get(reason, 0) + int(lost.sum())
+        files, (file, line) = (
+            self.source.files,
+            (self._all[k].iat[lost.argmax()] for k in ("file", "line")),
+        )
+        of_file = f" of {files[file].name}" if len(files) > 1 else ""
+        self._firsts.setdefault(reason, f"first on line {line}{of_file}")
+        self.kept &= ~lost
+        if not self.kept.any():
+            why = "; ".join(f"{n:,} {why} ({self._firsts[why]})" for why, n in self.dropped.items())
+            if reason == "outside the window":
+                first, last = map(as_text, self._all["pickup"][lost].agg(["min", "max"]))
+                why += f". The records run from {first} to {last}; the window is {self._window}"
+            raise InputError(f"{', '.join(map(str, files[:3]))}: no record is left: {why}")
+
+    def _drop_repeats(self) -> None:
+        """Two trips can look alike within a file, unless they share an id or a vehicle."""
+        rows = self._all
+        same = [key for key in rows if key not in ("file", "line", "whole", "timed")]
+        trips = pd.util.hash_pandas_object(rows[same], index=False)
+        self.drop("repeated", rows["file"] != rows["file"].groupby(trips).transform("first"))
+        alike = trips.duplicated().to_numpy() & self.kept
+        named = (rows["id"] != 0 if "id" in rows else False) | (rows.get("vehicle", -1) >= 0)
+        self.drop("repeated", alike & named)
+        if (count := int((alike & self.kept).sum())) > 0.01 * len(rows):
+            note(
+                "warning",
+                f"{counted(count, 'record')} repeat an earlier one in every column that is read "
+                f"(first on line {rows['line'].to_numpy()[alike & self.kept][0]}), and are kept. "
+                "If they are copies, remove them, or name the trips' ids with records.columns.id.",
+            )
+
+    def _cover(self) -> Floats:
+        """Drops the records outside the window, and returns the covered minutes inside it."""
+        pickup, stray = self._all["pickup"].to_numpy(), np.zeros(len(self.kept), dtype=bool)
+        stray[self.kept] = ~coverage.among_the_rest(pickup[self.kept])
+        self.drop("dated apart from the rest", stray)
+        spans = self._spans = coverage.covered_spans(pickup[self.kept])
+        changes = self.source.clock_changes
+        self.drop("outside the window", ~self._window.holds(pickup))
+        for change in (change for change in changes if change.shift > 0):
+            self.drop("in the hour that the clocks skipped", change.covers(pickup))
+        gaps = [
+            (start, end)
+            for (_, start), (end, _) in pairwise(spans)
+            if self._window.holds(
+                coverage.minutes_in([(start, min(end, start + coverage.WEEK))], changes)
+            ).any()
+        ]
+        if gaps:
+            shown = listed([f"{as_text(start)} to {as_text(end)}" for start, end in gaps], 3)
+            note(
+                "assumed",
+                f"{counted(len(gaps), 'gap')} with no records, too long to be chance, do not count "
+                f"among the hours: {shown}. If no taxi ran then, lower demand.scale to match.",
+            )
+        minutes = coverage.minutes_in(spans, changes)
+        return minutes[self._window.holds(minutes)]

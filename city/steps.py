@@ -1,0 +1,249 @@
+"""The steps of `init`, in order. Nothing is written until the scenario has solved."""
+
+import copy
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flagfall.city import tables, taxi_market
+from flagfall.city.city_inputs import CityInputs, read_inputs
+from flagfall.city.draft import Draft, rounded
+from flagfall.city.file_roles import recognize
+from flagfall.city.options import InitOptions
+from flagfall.city.records import drafting, ride_times, whole_day
+from flagfall.city.records.behaviour import fit_drivers
+from flagfall.city.records.evidence import Evidence, add_history, evidence_in
+from flagfall.city.records.fares import fitted_fare
+from flagfall.city.records.window import Window
+from flagfall.city.result import City
+from flagfall.city.street_fleet import size_on_streets
+from flagfall.equilibrium.pivoting import at_given_trips, pivot_table
+from flagfall.equilibrium.solving import solve_market
+from flagfall.loading.from_scenario import market_of
+from flagfall.loading.overload import OVERLOADED, warn_if_overloaded
+from flagfall.loading.sources import load_sources
+from flagfall.loading.unit_inference import in_hours_and_km
+from flagfall.market.errors import InputError, NoEquilibrium, printable
+from flagfall.market.model import Market
+from flagfall.market.network import Network
+from flagfall.market.scenario.file_keys import RecordsSection
+from flagfall.market.scenario.keys import FORMAT, Scenario
+from flagfall.market.scenario.overriding import overridden
+from flagfall.market.scenario.reading import check_scenario
+from flagfall.market.support.arrays import Floats
+from flagfall.market.support.input_folder import InputFolder
+from flagfall.market.support.notes import gathering, note
+from flagfall.market.support.output_files import require_writable, write_file
+from flagfall.market.support.progress import step
+from flagfall.market.support.units import AUTO
+from flagfall.run_folder.names import SCENARIO
+
+# These keys are about the user's files, and not about the tables that the scenario points to.
+_READING = {
+    "network": "file coordinates shapes shapes_id columns node_columns two_way zones through_zones "
+    "time_unit length_unit speed_unit crs",
+    "demand": "file columns matrix",
+}
+PRICE_ELASTICITY = -0.22
+HOPELESS = 6.0  # Times capacity. A link then takes about 200 times its free time.
+BUSY = 0.5  # The load of a congested peak hour, by this measure.
+
+
+def write_scenario(
+    paths: list[Path], out: Path, overrides: Mapping[str, Any], options: InitOptions
+) -> City:
+    _refuse_if_taken(out)
+    given = overridden({}, overrides)
+    if options.for_records:
+        given = overridden(given, {f"records.{k}": v for k, v in options.for_records.items()})
+    # A misspelt key is refused before any file is read.
+    section = _reading({}, given, options).records or RecordsSection()
+    Window(section)
+    with gathering() as notes:
+        files = recognize(paths, given)
+        if options.door_to_door and "network" not in files:
+            raise InputError("door-to-door: needs streets; add a road network to the files")
+        with step("reading the files"):
+            found = read_inputs(files, _reading(files, given, options), options)
+        draft, records = _draft(found, files, out, options)
+        own = _without_reading(given)
+        draft.take(own)
+        if not found.observed:
+            scale = check_scenario(draft.data, {}, "init").demand.scale
+            trips = np.sum(list(found.trips.values()), axis=0)
+            allow_for_gridlock(draft, in_hours_and_km(found.roads, found.units), trips, scale, own)
+        zones = found.roads.network.zone_ids
+        evidence = evidence_in(found.observed, zones, section) if found.observed else None
+        market = _solve(draft, options, own, evidence, on_roads="network" in files)
+        if found.observed and evidence and records:
+            records |= evidence.report()
+            add_price_elasticity(draft, market)
+            drafting.add_section(draft, found.observed, section, found.centres)
+            add_history(draft, evidence, zones)
+            if options.whole_day:
+                whole_day.add_day(draft, found.observed, evidence, market)
+                draft.take(own)  # A profile of the user's own still wins.
+            else:
+                whole_day.suggest_hours(draft, found.observed)
+    draft.put("guessed", draft.marked("GUESS"), "results name these; take out those you know")
+    draft.files[SCENARIO] = draft.as_toml(notes).encode()
+    _refuse_if_taken(out)
+    _put(out, draft.files)
+    return City(
+        scenario=out / SCENARIO,
+        zones=market.network.zones,
+        nodes=market.network.nodes,
+        links=market.network.links,
+        trips=rounded(market.trips.rate.sum(), 12),
+        fleet=float(market.size.sum()),
+        guessed=draft.marked("GUESS"),
+        records=records,
+        notes=notes,
+        measured=draft.marked("MEASURED"),
+        fitted=draft.marked("FITTED"),
+    )
+
+
+def _reading(
+    files: Mapping[str, list[Path]], given: Mapping[str, Any], options: InitOptions
+) -> Scenario:
+    """A scenario that points at the user's own files."""
+    draft = Draft({"format": FORMAT, "name": "init", "demand": {"file": ""}})
+    draft.put("network", {"file": "", "time_unit": AUTO, "length_unit": AUTO})
+    taxi_market.guess_prices(draft, [], None, options, cars=False)
+    for role, key in (("network", "network.file"), ("nodes", "network.coordinates")):
+        if role in files:
+            draft.put(key, str(files[role][0]))
+    # The classes' names are not known until the demand is read.
+    draft.take({key: value for key, value in given.items() if key != "classes"})
+    return check_scenario(draft.data, {}, "init")
+
+
+def _without_reading(given: dict[str, Any]) -> dict[str, Any]:
+    own = copy.deepcopy(given)
+    own.pop("decimal", None)
+    own.pop("records", None)
+    for section, keys in _READING.items():
+        for key in keys.split():
+            own.get(section, {}).pop(key, None)
+    return own
+
+
+def _draft(
+    found: CityInputs, files: Mapping[str, list[Path]], out: Path, options: InitOptions
+) -> tuple[Draft, dict[str, Any] | None]:
+    name = printable(out.resolve().name).encode(errors="replace").decode()
+    draft, zones = Draft({"format": FORMAT, "name": name or "city"}), found.roads.network.zone_ids
+    tables.add_network(draft, found.roads, found.units, found.names)
+    # Links that are made from records have no units of the user's.
+    for role, unit in found.units._asdict().items() if "network" in files else ():
+        if unit.doubt:
+            note("assumed", f"The network's {role} unit is {unit.name} ({unit.doubt}).")
+        elif role in found.roads.stated and found.roads.stated.get("derived") != role:
+            note("read", f"The network's {role} unit is {unit.name}.")
+    if found.shapes:
+        tables.add_shapes(draft, zones, found.shapes)
+    observed, records = found.observed, None
+    if observed:
+        tables.add_demand(draft, zones, found.trips, "taxi trips an hour, from the records")
+        tables.add_table(draft, "profile", observed.profile())
+        network = in_hours_and_km(found.roads, found.units)
+        records = observed.report() | drafting.add_times(draft, observed, network, found.boarding)
+        if options.door_to_door:
+            drafting.add_places(draft, observed, network)
+        draft.put("demand.scale", 1.0)
+    elif "demand" in files:
+        tables.add_demand(draft, zones, found.trips, "trips an hour, by every mode")
+        draft.guess("demand.scale", 1.0, "use 0.1, say, if the file holds a day's trips")
+    else:
+        tables.add_demand(draft, zones, found.trips, "GUESS: SYNTHETIC zones and demand")
+        draft.guess("demand.scale", 1.0, "multiplies the synthetic trips")
+    fare = None
+    if observed:
+        fare = fitted_fare(observed.trips("fare", "km", "hours", "rate"), observed.source.rates)
+    taxi_market.guess_prices(draft, list(found.trips), fare, options, cars=observed is None)
+    if found.boarding:
+        why = "hours: the part of a ride that does not grow with its length"
+        draft.fit(ride_times.BOARDING, found.boarding, why)
+    return draft, records
+
+
+@step("sizing the fleet")
+def _solve(
+    draft: Draft,
+    options: InitOptions,
+    own: Mapping[str, Any],
+    evidence: Evidence | None,
+    *,
+    on_roads: bool,
+) -> Market:
+    """Fits and sizes the taxi market on the tables as they will be read back."""
+    with tempfile.TemporaryDirectory() as scratch, gathering():
+        _put(Path(scratch), draft.files)
+        sources = load_sources(check_scenario(draft.data, {}, "init"), Path(scratch))
+
+    def build() -> Market:
+        return market_of(check_scenario(draft.data, {}, "init"), InputFolder(Path()), *sources)
+
+    if evidence and on_roads:
+        ride_times.fit_to_roads(draft, build(), evidence.observed, own)
+    if evidence and evidence.fleet:
+        fit_drivers(draft, build, evidence.observed, own.get("fleets", {}).get("taxi", {}))
+    size = size_on_streets if options.door_to_door else taxi_market.size_taxis
+    return size(draft, build, options, own, evidence).market
+
+
+def _refuse_if_taken(out: Path) -> None:
+    require_writable(out)
+    for name in (SCENARIO, tables.FOLDER):
+        if os.path.lexists(out / name):
+            raise InputError(f"out: {out / name} exists already; choose another folder")
+
+
+def _put(folder: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        write_file(folder / name, content)
+
+
+@step("solving the pivot")
+def add_price_elasticity(draft: Draft, market: Market) -> None:
+    """`market` is the finished draft's. Whatever the user has set stands."""
+    demand = draft.data["demand"]
+    if market.scenario.has_logit_demand or "pivot" in demand:
+        return
+    try:
+        table = pivot_table(solve_market(at_given_trips(market)))
+    except NoEquilibrium:
+        note("assumed", "With no equilibrium to pivot about, the trips do not answer prices.")
+        return
+    if "price_elasticity" not in demand:
+        why = "Schaller (1999), for New York's taxi fares"
+        draft.guess("demand.price_elasticity", PRICE_ELASTICITY, why)
+    draft.files[path := f"{tables.FOLDER}/pivot.csv"] = table
+    draft.put("demand.pivot", path, "the fares and waits at which these trips are made")
+
+
+def allow_for_gridlock(
+    draft: Draft, network: Network, trips: Floats, scale: float, own: Mapping[str, Any]
+) -> None:
+    """`scale` is the scenario's `demand.scale`, and `own` is what the user set."""
+    load = warn_if_overloaded(network, trips * scale)
+    if load > HOPELESS:
+        bearable = rounded(scale * BUSY / load, 2)
+        if "scale" in own.get("demand", {}):
+            raise InputError(
+                f"demand.scale: the demand is then {load:,.0f} times the roads' capacity or more, "
+                f"where the solver fails; try {bearable:g}, or check the capacities"
+            )
+        draft.guess("demand.scale", bearable, "lowered, since the roads cannot carry the trips")
+        note(
+            "warning",
+            f"The solver fails in such gridlock, so demand.scale is set to {bearable:g}. "
+            "If the trips are right, the capacities are in other units: correct those instead.",
+        )
+    elif load > OVERLOADED and "residual" not in own.get("solver", {}):
+        draft.put("solver.residual", 0.01, "assumed: in gridlock, a closer solution takes minutes")

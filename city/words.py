@@ -1,0 +1,33 @@
+"""What `init` read, guessed and wrote, in words."""
+
+import shlex
+import textwrap
+
+from flagfall.city.result import City
+from flagfall.viz.text.parts import Writeup
+
+
+def writeup(city: City) -> Writeup:
+    notes = [f"{note.kind.capitalize()}: {note.text}" for note in city.notes]
+    return Writeup(str(city.scenario), "a scenario from your files", city.size(), notes)
+
+
+def terminal_text(city: City, next_command: str) -> str:
+    lines = []
+    for kind, notes in city.summary()["notes"].items():
+        if notes:
+            lines.append(kind.capitalize())
+        lines += [
+            textwrap.fill(note, 80, initial_indent="- ", subsequent_indent="  ") for note in notes
+        ]
+    lines += ["", city.size()]
+    for how, keys in (("Measured in", city.measured), ("Fitted to", city.fitted)):
+        if keys:
+            lines.append(textwrap.fill(f"{how} the records: {', '.join(keys)}.", 80))
+    return "\n".join(
+        [
+            *lines,
+            f"The scenario solves. Check its {len(city.guessed)} values marked GUESS, then run:",
+            f"flagfall {next_command} {shlex.quote(str(city.scenario))}",
+        ]
+    )

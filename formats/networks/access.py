@@ -1,0 +1,100 @@
+"""Leaves out the links that cars cannot use."""
+
+import dataclasses
+import re
+from collections import Counter
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+
+from flagfall.formats.networks.columns import NOT_FOR_CARS, OTHER_USES
+from flagfall.formats.tables.table import TRUTHS, Table
+from flagfall.market.errors import InputError
+from flagfall.market.support.arrays import Flags
+from flagfall.market.support.cells import Id, as_id
+from flagfall.market.support.notes import counted, is_lenient, listed, note
+
+_SHUT = {"private", "closed", "none", "planned", "proposed", "construction", "inactive"}
+_OPEN = {
+    "",
+    "open",
+    "public",
+    "permissive",
+    "destination",
+    "designated",
+    "all",
+    "active",
+    "existing",
+}
+
+
+def roads_only(table: Table) -> Table:
+    """Without paths, links for other uses, and loops."""
+    reasons: list[str | None] = []
+    ends = zip(table.ids("from"), table.ids("to"), strict=True)
+    for kind, uses, (start, end) in zip(*map(table.texts, ("type", "uses")), ends, strict=True):
+        allowed = set(re.findall(r"[^\s,;|]+", uses.lower()))
+        barred = allowed and allowed <= OTHER_USES
+        other = "closed to cars" if barred else "ending where it starts" if start == end else None
+        reasons.append(kind.lower() if kind.lower() in NOT_FOR_CARS else other)
+    return _without(table, reasons)
+
+
+def open_only(table: Table, centroids: set[Id]) -> Table:
+    """Of one-way links, those that a column does not close and that have a lane."""
+    laneless = table.numbers_or_nan("lanes") == 0
+    # Models give no lanes to the connectors of their zones, but do give those a capacity.
+    laneless &= ~(table.numbers_or_nan("capacity") > 0) & ~laneless.all()
+    rows = zip(table.texts("type"), table.ids("from"), table.ids("to"), strict=True)
+    for row, (kind, *ends) in enumerate(rows if laneless.any() else ()):
+        laneless[row] &= not (re.search("(?i)connector|centroid", kind) or centroids & {*ends})
+    shut = _says(table, "closed", True) | _says(table, "open", False)
+    if is_lenient() and (laneless | shut).any() and _needed(table, laneless | shut):
+        count = counted(int((laneless | shut).sum()), "link")
+        note(
+            "warning",
+            f"{table.path.name}: {count} closed or with no lanes stay open, since some nodes have "
+            "no other road. Remove those rows to close them.",
+        )
+        return table
+    reasons = np.where(shut, "closed to cars", np.where(laneless, "with no lanes", ""))
+    return _without(table, reasons.tolist())
+
+
+def _says(table: Table, role: str, closing: bool) -> Flags:
+    texts = table.texts(role)
+    words = {text: str(as_id(text)).lower() for text in set(texts)}
+    if strange := sorted(t for t, w in words.items() if w not in {*TRUTHS, *_SHUT, *_OPEN}):
+        note(
+            "warning",
+            f"{table.path.name}: links whose {table.name(role)} is {listed(strange, 4)} are taken "
+            "to be open to cars. Remove the rows of any that are not.",
+        )
+    shut = {text for text, word in words.items() if TRUTHS.get(word) is closing or word in _SHUT}
+    return np.array([text in shut for text in texts])
+
+
+def _needed(table: Table, links: Flags) -> bool:
+    """Whether some nodes reach one another only by these links."""
+    names = [str(node) for role in ("from", "to") for node in table.ids(role)]
+    ends = np.unique(names, return_inverse=True)[1].reshape(2, -1)
+
+    def parts(kept: Flags) -> int:
+        graph = csr_matrix((np.ones(kept.sum()), ends[:, kept]), shape=(ends.max() + 1,) * 2)
+        return int(connected_components(graph, connection="strong")[0])
+
+    return parts(~links) > parts(links | True)
+
+
+def _without(table: Table, reasons: list[str | None]) -> Table:
+    counts = Counter(filter(None, reasons))
+    why = listed([f"{count:,} {reason}" for reason, count in counts.most_common()])
+    if counts.total() == len(table):
+        raise InputError(
+            f"{table.place}: no link is a road for cars ({why}); give a driving network"
+        )
+    if counts:
+        note("dropped", f"{table.path.name}: {counted(counts.total(), 'link')}: {why}.")
+    rows = [row for row, reason in zip(table.rows, reasons, strict=True) if not reason]
+    return dataclasses.replace(table, rows=rows)

@@ -1,0 +1,1 @@
+"""Readers of taxi trip records and GPS traces."""

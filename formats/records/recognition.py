@@ -1,0 +1,190 @@
+"""Gives the columns of trip records their roles, by their headers and by their content."""
+
+import re
+from itertools import combinations
+
+import numpy as np
+
+from flagfall.formats.records.samples import Sample
+from flagfall.formats.tables.dates import Calendar
+from flagfall.market.support import units
+from flagfall.market.support.notes import gathering, note
+
+KEY = "records.columns"
+# Headers without their units, best first.
+_NAMED = {
+    "duration": "duration (trip|ride|travel)?(duration|time)(in)? (trip|ride)?(sec|min)\\w* "
+    "(trip|ride)?hours elapsed(time)?",
+    "distance": "(trip|ride|travel|total)?dist(ance)?(travell?ed)? (trip|ride)?length "
+    "(trip|ride)?(miles|kms?|kilomet(er|re)s|met(er|re)s) mileage",
+    "fare": "fareamount fareamt basepassengerfare (trip|ride|meter|metered|taxi)?fare "
+    "(fare|price)(usd|eur|gbp|paid) (trip|ride)?(price|cost|charge) amount "
+    "total(fare|price|cost|amount|amt)? triptotal revenue",
+    "rate": "ratecode(id)? tariff(code)? faretype",
+    "vehicle": "(taxi|vehicle|veh|cab|car)(id|no|number)? medallion (licen[sc]e)?plate vin "
+    "driver(id)? hacklicense",
+    "id": "\\w*(trip|ride|order|booking)id id uniquekey",
+    "status": "(trip|ride|booking|order)?status",
+    "occupied": "(is)?(occupied|occupancy|hired|busy|loaded|vacant|empty|free|available)\\w* "
+    "(has)?passengers?(onboard)? meter(on)? state",
+}
+_NUMERIC = {"duration": ("number", "clock"), "distance": ("number",), "fare": ("number",)}
+_ZONES = (
+    "locationid|zoneid|taz",
+    "zone",
+    "area|district|neighbo|region|ward|station|cell",
+    r"^(pickup|dropoff|pu|do|from|to|start|end|orig(in)?|dest(ination)?|o|d)(id|location|place|name)?$",
+    "tract|zip|postcode|boro|county|city",
+)
+_FAR = "dist(?!rict)|length|mileage|odomet"
+_NOT_THE_RIDE = "empty|vacant|dead|unpaid|approach|pickup|odo|start|end|shift|est|alti|elev|accura"
+_OTHER_MOMENTS = "accept|assign|dispatch|updated|lastupd|modif|edit|cancel|paid|pay|schedul|expir"
+
+
+class _Roles:
+    """The roles that have been given out so far, and the columns that are left."""
+
+    def __init__(self, samples: list[Sample], given: dict[str, Sample | None]) -> None:
+        self._samples, self.found = samples, dict(given)
+
+    def free(self, *kinds: str) -> list[Sample]:
+        left = (each for each in self._samples if each not in self.found.values())
+        return [each for each in left if not kinds or each.kind in kinds]
+
+    def give(self, role: str, candidates: list[Sample], why: str = "") -> None:
+        if role not in self.found and candidates:
+            self.found[role] = candidates[0]
+            if why:
+                text = f'"{candidates[0].name[:40]}" is taken for {role}, {why}'
+                note("assumed", f"{text}. If not, set {KEY}.{role}.")
+
+    def has(self, *roles: str) -> bool:
+        return any(self.found.get(role) for role in roles)
+
+
+def recognized(samples: list[Sample], given: dict[str, Sample | None]) -> dict[str, Sample]:
+    roles = _Roles(samples, given)
+    _find_moments(roles)
+    _find_places(roles)
+    is_trace = roles.has("x", "occupied") and not roles.has("to", "to_x", "to_point")
+    for role, patterns in _NAMED.items():
+        if role in ("occupied", "vehicle") if is_trace else role != "occupied":
+            others = (_NAMED["status"],) if role == "occupied" else (("id",) if is_trace else ())
+            for pattern in (*patterns.split(), *others):
+                roles.give(role, [s for s in roles.free() if _is_called(s, role, pattern)])
+    if not is_trace:
+        _find_by_unit(roles)
+    for role in (role for role in _NUMERIC if role not in roles.found and not is_trace):
+        for each in roles.free("text"):
+            if any(_is_called(each, "", pattern) for pattern in _NAMED[role].split()):
+                cell = f'{each.name} has cells such as "{each.cells[0][:20]}"'
+                note("warning", f"{cell}, so it is not read as the {role}. Leave only the numbers.")
+    if is_trace:
+        flags = [each for each in roles.free("number") if set(each.values) <= {0, 1}]
+        roles.give("occupied", flags[: len(flags) == 1], "since it is 0 or 1")
+        if roles.has("pickup", "time") and roles.has("occupied"):
+            roles.found.setdefault("time", roles.found.pop("pickup", None))
+            unnamed = [s for s in roles.free() if s.name.startswith("column ") and s.place == 0]
+            roles.give("vehicle", unnamed, "since it comes first")
+    elif roles.has("pickup") and not roles.has("from", "from_x", "from_point"):
+        _find_unnamed_zones(roles)
+    return {role: each for role, each in roles.found.items() if each}
+
+
+def _is_called(sample: Sample, role: str, pattern: str) -> bool:
+    stem = units.split_unit(sample.name)[0]
+    named = any(re.fullmatch(pattern, name) for name in (sample.plain, stem))
+    return named and sample.kind in (*_NUMERIC.get(role, [sample.kind]), "empty")
+
+
+def _find_by_unit(roles: _Roles) -> None:
+    """A header such as "Km Run" is a distance by its unit alone, if it is the only such one."""
+    lengths = [s for s in roles.free("number") if s.unit_among(units.KILOMETRES) or s.says(_FAR)]
+    lengths = [s for s in lengths if not s.says("speed|perh|kmh|kmph|mph|fare|price|rate|cost")]
+    rides = [s for s in lengths if s.unit_among(units.KILOMETRES) and not s.says(_NOT_THE_RIDE)]
+    roles.give("distance", rides[: len(rides) == 1], "by its unit")
+    for each in lengths if "distance" not in roles.found else ():
+        note(
+            "warning",
+            f'The column "{each.name[:40]}" looks like a distance, but is not read. If it is the '
+            f"ride's, set {KEY}.distance: the fare and the links' lengths depend on it.",
+        )
+
+
+def _find_moments(roles: _Roles) -> None:
+    def moments() -> list[Sample]:
+        # A column that is called the pickup's time is that, though its cells cannot be read.
+        called = [s for s in roles.free("text", "empty") if s.rank < 2 and s.says("time$")]
+        both = [*roles.free("stamp", "clock"), *called]
+        both = [s for s in both if not s.says(f"{_OTHER_MOMENTS}|duration|elapsed|wait")]
+        return sorted(both, key=lambda each: each.rank)
+
+    roles.give("request", [s for s in moments() if s.says("request|order|book|call")])
+    roles.give("arrival", [s for s in moments() if s.says("reach|onscene|driverarriv")])
+    for role, side in (("pickup", "from"), ("dropoff", "to")):
+        roles.give(role, [each for each in moments() if each.side == side])
+    roles.give("arrival", [each for each in moments() if each.says("arriv")])
+    roles.give("dropoff_date", [each for each in roles.free("date") if each.side == "to"])
+    roles.give("date", sorted(roles.free("date"), key=lambda each: each.rank))
+    rest = [s for s in moments() if not s.side and not s.says("(trip|ride|travel)time")]
+    rest = [s for s in rest if s.kind == "stamp"] or rest
+    if not roles.has("pickup", "time") and not roles.has("dropoff") and len(rest) == 2:
+        with gathering():
+            first, last = (Calendar().read([_dated(s, s.cells[0])])[0][0] for s in rest)
+        roles.give("pickup", rest[:: 1 if first <= last else -1], "since it is the earlier time")
+        roles.give("dropoff", [s for s in rest if s in roles.free()], "since it is the later time")
+    elif not roles.has("pickup", "time") and len(rest) == 1:
+        roles.give("pickup", rest)
+
+
+def _dated(sample: Sample, cell: str) -> str:
+    return f"2000-01-01 {cell}" if sample.kind == "clock" else cell
+
+
+def _find_places(roles: _Roles) -> None:
+    for side in ("from", "to"):
+        own = sorted((each for each in roles.free() if each.side == side), key=lambda s: s.rank)
+        for axis in "xy":
+            roles.give(f"{side}_{axis}", [each for each in own if each.axis == axis])
+        if not roles.has(f"{side}_x"):
+            roles.give(f"{side}_point", [each for each in own if each.kind == "point"])
+    if not roles.has("from_x", "from_point", "x"):
+        _find_unsided_coordinates(roles)
+    # Beside coordinates, a mere "from" and "to" may be addresses, and tracts are too fine.
+    for words in _ZONES[: 3 if roles.has("from_x", "from_point") else None]:
+        named = [s for s in roles.free("number", "text", "empty") if s.says(words) and s.cells]
+        starts, ends = ([each for each in named if each.side == side] for side in ("from", "to"))
+        if (starts or roles.has("from")) and (ends or roles.has("to")):
+            roles.give("from", starts)
+            roles.give("to", ends)
+
+
+def _find_unsided_coordinates(roles: _Roles) -> None:
+    """One pair is a GPS fix. Of two, the first is where the trip starts."""
+    left = [each for each in roles.free("number") if not each.says("request|driver")]
+    xs, ys = ([each for each in left if each.axis == axis] for axis in "xy")
+    why = "by its place" if len(xs) > 1 else ""
+    if not xs and len(both := [each for each in left if each.could_be_degrees]) in (2, 4):
+        # Hardly anyone lives beyond these latitudes. If both could be one, it usually comes first.
+        could_be = [-56 < np.median(each.values) < 71 for each in both[:2]]
+        ys, xs = (both[0::2], both[1::2]) if could_be[0] else (both[1::2], both[0::2])
+        why = "by its place alone" if all(could_be) else "by its values"
+    if len(xs) == len(ys) and len(xs) in (1, 2):
+        for prefix, x, y in zip(("from_", "to_") if len(xs) > 1 else ("",), xs, ys, strict=True):
+            roles.give(f"{prefix}x", [x], why)
+            roles.give(f"{prefix}y", [y], why)
+
+
+def _find_unnamed_zones(roles: _Roles) -> None:
+    """Origins and destinations are two columns that hold the same few names or whole numbers."""
+    names = [s for s in roles.free("number", "text") if not (s.values % 1).any()]
+    pairs = [
+        pair
+        for pair in combinations(names, 2)
+        for one, other in [[set(each.cells) for each in pair]]
+        if len(one & other) > max(len(one | other) / 2, 1) and pair[0].cells != pair[1].cells
+    ]
+    if len(pairs) == 1:
+        why = "since it and one other column hold the same names"
+        roles.give("from", [pairs[0][0]], why)
+        roles.give("to", [pairs[0][1]], why)

@@ -1,0 +1,1 @@
+"""Builds a market from a scenario and the files that it names."""

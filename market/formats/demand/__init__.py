@@ -1,3 +1,0 @@
-"""Readers of trips between zones."""
-
-__all__: list[str] = []

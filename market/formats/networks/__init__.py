@@ -1,3 +1,0 @@
-"""Readers of road networks."""
-
-__all__: list[str] = []

@@ -1,0 +1,199 @@
+"""The result of `compare`, and the steps that make it."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flagfall.equilibrium.result import Equilibrium
+from flagfall.equilibrium.solving import solve_market
+from flagfall.market import fixed_demand
+from flagfall.market.errors import NoEquilibrium
+from flagfall.market.metrics import as_json
+from flagfall.market.model import Market
+from flagfall.market.simulator_only import simulator_only
+from flagfall.market.support.display import Displayable
+from flagfall.market.support.progress import step
+from flagfall.policy.compare.cases import incomparable
+from flagfall.policy.compare.differences import Key, by_zone, figures, side_by_side
+from flagfall.policy.compare.paired import paired
+from flagfall.policy.compare.sensitivity import vary_guesses, with_ranges
+from flagfall.validation.replications.jobs import replications_of, run_all
+from flagfall.validation.replications.settings import Settings
+from flagfall.workers.jobs import Workers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComparedCase:
+    """One case of a `Comparison`.
+
+    Attributes:
+        name: What the tables call it.
+        market: Its market, with the base's pivot.
+        equilibrium: Its equilibrium, or None if it has none.
+        reason: Why it has none, or else empty.
+        warnings: What to know before relying on its differences.
+        warm_up: The first hours, which its simulated differences leave out, if it was simulated.
+    """
+
+    name: str
+    market: Market
+    equilibrium: Equilibrium | None
+    reason: str
+    warnings: list[str]
+    warm_up: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayable):
+    """The result of `flagfall.compare`. A difference is the case's figure less the base's.
+
+    Attributes:
+        base: The base's equilibrium.
+        cases: The cases, in the order given.
+        differences: A row for each case, fleet and metric. The fleet is "" for the whole market.
+        zones: A row for each case, zone and metric, over all fleets.
+        settings: The `hours`, `warm_up`, `seed` and `replications`, if the cases were simulated.
+        sensitivity: If asked for, each difference with each guess halved and doubled.
+    """
+
+    base: Equilibrium
+    cases: list[ComparedCase]
+    differences: pd.DataFrame
+    zones: pd.DataFrame
+    settings: Settings | None = None
+    sensitivity: pd.DataFrame | None = None
+
+    @property
+    def market(self) -> Market:
+        """The base's market."""
+        return self.base.market
+
+    @property
+    def warnings(self) -> list[str]:
+        """The base's, and then each case's under its name."""
+        own = (f"{case.name}: {warning}" for case in self.cases for warning in case.warnings)
+        return [*self.base.warnings, *own]
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints, as a dictionary."""
+        runs = vars(self.settings) if self.settings else {}
+        cases = [self._case_summary(case) for case in self.cases]
+        return {"scenario": self.market.name, **runs, "warnings": self.warnings, "cases": cases}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of a run folder, by name."""
+        cases = pd.DataFrame(
+            [(case.name, case.reason) for case in self.cases], None, ["case", "reason"]
+        )
+        varied = {} if self.sensitivity is None else {"sensitivity": self.sensitivity}
+        return {"cases": cases, "differences": self.differences, "zones": self.zones} | varied
+
+    def _case_summary(self, case: ComparedCase) -> dict[str, Any]:
+        rows = self.differences[self.differences["case"] == case.name].drop(columns="case")
+        fleets = {
+            str(fleet): as_json(own.drop(columns="fleet").set_index("metric"))
+            for fleet, own in rows.groupby("fleet", sort=False)
+        }
+        summary = {
+            "name": case.name,
+            "converged": case.equilibrium is not None,
+            "reason": case.reason,
+            "warnings": case.warnings,
+            "totals": fleets.pop("", {}),
+            "fleets": fleets,
+        }
+        if self.settings:
+            summary["warm_up_h"] = case.warm_up
+        if self.sensitivity is not None:
+            varied = self.sensitivity.query("fleet == ''")
+            varied = varied[varied["case"] == case.name].drop(columns=["case", "fleet"])
+            summary["sensitivity"] = list(as_json(varied).values())
+        return summary
+
+
+def compare_markets(
+    base: Market,
+    cases: list[Market],
+    settings: Settings | None,
+    sensitivity: bool,
+    workers: Workers,
+) -> Comparison:
+    """The markets have been `with_common_pivot`, and their names differ."""
+    before, found = solve_market(base), []
+    with step("cases solved") as solved:
+        for number, market in enumerate(cases):
+            solved.count(number, len(cases))
+            found.append(_solved(market, before))
+    tables = {
+        case.name: side_by_side(figures(before), figures(case.equilibrium))
+        for case in found
+        if case.equilibrium
+    }
+    zones = {case.name: by_zone(before, case.equilibrium) for case in found if case.equilibrium}
+    markets, varied = [case for case in cases if case.name in tables], None
+    if settings and markets:
+        jobs = [job for market in (base, *markets) for job in replications_of(market, settings)]
+        records, count = run_all(jobs, workers), settings.replications
+        runs = (records[start : start + count] for start in range(count, len(jobs), count))
+        for place, case in enumerate(found):
+            if case.equilibrium:
+                sides = {
+                    "the base": (base, records[:count]),
+                    "this case": (case.market, next(runs)),
+                }
+                tables[case.name], warm_up, unsettled = paired(
+                    tables[case.name], sides, settings.warm_up
+                )
+                warnings = [*case.warnings, *unsettled]
+                found[place] = dataclasses.replace(case, warnings=warnings, warm_up=warm_up)
+        workers = dataclasses.replace(workers, first_number=len(jobs))
+    differences = _stacked(tables, "fleet")
+    if sensitivity and markets:
+        varied = vary_guesses(base, markets, workers)
+        differences = with_ranges(differences, varied)
+    return Comparison(before, found, differences, _stacked(zones, "zone"), settings, varied)
+
+
+def _solved(case: Market, base: Equilibrium) -> ComparedCase:
+    try:
+        after = solve_market(case)
+    except NoEquilibrium as error:
+        return ComparedCase(case.name, case, None, str(error).removeprefix(f"{case.name}: "), [])
+    # A loss at guessed costs is said once, of the base.
+    own = [
+        each for each in after.warnings if each not in base.warnings and "is a guess" not in each
+    ]
+    warnings = [*_unmoved(base, after), *incomparable(case, base.market), *own]
+    ours, theirs = simulator_only(case), simulator_only(base.market)
+    if unread := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
+        warnings.append(
+            f"Only the simulator reads {', '.join(unread)}, so the prediction ignores that change."
+        )
+    return ComparedCase(case.name, case, after, "", warnings)
+
+
+def _unmoved(base: Equilibrium, case: Equilibrium) -> Iterator[str]:
+    before, after = figures(base), figures(case)
+
+    def moved(*metrics: str, by: float = 1e-3) -> bool:
+        keys: list[Key] = [("", metric) for metric in metrics]
+        return any(not np.isclose(before[key], after[key], rtol=by) for key in keys)
+
+    prices = moved("fare_per_ride", "toll_revenue_per_hour", "link_charges_per_hour")
+    if prices and fixed_demand.ignores_prices(case.market):
+        yield fixed_demand.PRICES_IGNORED
+    # Where a fare has moved the rides, the small change in waits that follows is no news.
+    notable = 0.1 if moved("taxi_trips_per_hour", by=1e-4) else 1e-3
+    if moved("customer_wait_h", by=notable) and fixed_demand.ignores_waits(case.market):
+        yield fixed_demand.WAITS_IGNORED
+
+
+def _stacked(tables: dict[str, pd.DataFrame], place: str) -> pd.DataFrame:
+    if not tables:
+        return pd.DataFrame(columns=["case", place, "metric", "base", "changed", "difference"])
+    table = pd.concat([each.assign(case=name) for name, each in tables.items()], ignore_index=True)
+    return table[["case", *table.columns[:-1]]]

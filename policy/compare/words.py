@@ -1,0 +1,311 @@
+"""A comparison in words and tables, by whom each difference concerns."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from flagfall.market.scenario.keys import ChargedArea
+from flagfall.market.simulator_only import from_the_solver
+from flagfall.market.support.notes import listed
+from flagfall.policy.compare.paired import SHARE_OF_BASE, SHARE_OF_DIFFERENCE
+from flagfall.policy.compare.run import ComparedCase, Comparison
+from flagfall.policy.compare.sensitivity import NO_CHANGE
+from flagfall.viz.outlines import zone_titles
+from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
+from flagfall.viz.text.wording import Display, number, percent
+from flagfall.viz.text.worst_zones import WORST
+
+Row = Mapping[Any, Any]
+
+TOTALS = {
+    "taxi_trips_per_hour": Display("rides", "/h"),
+    "customer_wait_h": Display("wait", "min", 60),
+    "fare_per_ride": Display("fare before tolls", ""),
+    "consumer_surplus_per_hour": Display("surplus", "/h"),
+    "driver_income_per_hour": Display("income", "/taxi-h"),
+    "driver_costs_per_hour": Display("running costs", "/h"),
+    "profit_per_hour": Display("profit", "/h"),
+    "toll_revenue_per_hour": Display("tolls and charges", "/h"),
+    "link_charges_per_hour": Display("fleets' link charges", "/h"),
+    "vehicle_hours": Display("vehicle-hours", "/h"),
+    "vacant_km_per_hour": Display("vacant km", "/h"),
+    "car_trips_per_hour": Display("car trips", "/h"),
+    "transit_trips_per_hour": Display("transit trips", "/h"),
+    "welfare_per_hour": Display("welfare", "/h"),
+}
+BY_FLEET = {
+    "rides_per_hour": Display("rides", "/h"),
+    "customer_wait_h": TOTALS["customer_wait_h"],
+    "driver_income_per_hour": TOTALS["driver_income_per_hour"],
+    "taxis_on_road": Display("taxis on the road", ""),
+    "utilization": Display("utilization", "%", 100),
+    "profit_per_hour": TOTALS["profit_per_hour"],
+    "licence_income_per_hour": Display("a licence earns", "/h"),
+}
+GROUPS = {
+    "Riders": "taxi_trips_per_hour rides_per_hour customer_wait_h fare_per_ride "
+    "consumer_surplus_per_hour",
+    "Drivers": "driver_income_per_hour driver_costs_per_hour taxis_on_road utilization",
+    "Owners": "profit_per_hour licence_income_per_hour",
+    "Treasury": "toll_revenue_per_hour link_charges_per_hour",
+    "Traffic": "vehicle_hours vacant_km_per_hour car_trips_per_hour transit_trips_per_hour",
+    "All together": "welfare_per_hour",
+}
+# What the answer speaks of, and what it calls each.
+HEADLINES = {
+    "taxi_trips_per_hour": "rides",
+    "customer_wait_h": "waits",
+    "driver_income_per_hour": "drivers' income",
+    "welfare_per_hour": "welfare",
+}
+ONLY_CHANGES = ("consumer_surplus_per_hour", "welfare_per_hour")  # Their levels mean nothing.
+
+
+def writeup(result: Comparison) -> Writeup:
+    parts: list[Part] = []
+    for case in result.cases:
+        parts.append(Marked(f"Case: {case.name}", "heading"))
+        if case.equilibrium is None:
+            parts.append(f"It has no result: {case.reason}.")
+            continue
+        groups = dict(_groups(result, case))
+        if (areas := case.market.scenario.tolls.areas) != result.market.scenario.tolls.areas:
+            parts += map(_area, areas or [])
+        parts.append(_table(groups, ["base", "case", "difference", ""], _predicted))
+        if result.settings:
+            headers = ["predicted", "simulated", "95% interval", ""]
+            parts.append(_table(groups, headers, _simulated, "simulated"))
+        if result.sensitivity is not None:
+            parts.append(_table(groups, ["difference", "least", "most", "its sign"], _varied))
+            parts += _failed_guesses(result.sensitivity, case)
+    parts += [*result.warnings, *_method(result)]
+    answers = [_answer(result, case) for case in result.cases]
+    kind = (
+        "a case beside the base" if len(answers) == 1 else f"{len(answers)} cases beside the base"
+    )
+    return Writeup(
+        result.market.name,
+        kind,
+        " ".join(answers),
+        parts,
+        leads=True,
+        zones=partial(_longer_waits, result),
+        about_market="This is the base, with which each case is compared.",
+    )
+
+
+def _area(area: ChargedArea) -> str:
+    payers = " and ".join(f"{each}s" for each in area.vehicles or ("car", "taxi"))
+    charges = [f"{area.entry:g} for {payers} that enter"] if area.entry else []
+    charges += [f"{area.per_taxi_trip:g} on each taxi trip"] if area.per_taxi_trip else []
+    return f"Zones {listed(area.zones, 30)} charge {' and '.join(charges) or 'nothing'}."
+
+
+def whole_market(result: Comparison, case: ComparedCase) -> dict[Any, Row]:
+    rows = result.differences
+    rows = rows[(rows["case"] == case.name) & (rows["fleet"] == "")]
+    return {row["metric"]: row for row in rows.to_dict("records")}
+
+
+def _groups(
+    result: Comparison, case: ComparedCase
+) -> Iterator[tuple[str, list[tuple[Display, Row]]]]:
+    """With one fleet, its rows would only repeat the whole market's."""
+    rows = result.differences[result.differences["case"] == case.name].to_dict("records")
+    several = len({row["fleet"] for row in rows}) > 2
+    for group, metrics in GROUPS.items():
+        lines: list[tuple[Display, Row]] = []
+        for metric in metrics.split():
+            for row in sorted(
+                (r for r in rows if r["metric"] == metric), key=lambda r: bool(r["fleet"])
+            ):
+                shown = (BY_FLEET if row["fleet"] else TOTALS).get(metric)
+                repeats = (
+                    row["fleet"]
+                    and not several
+                    and (metric in TOTALS or metric == "rides_per_hour")
+                )
+                empty = all(pd.isna(row[side]) or not row[side] for side in ("base", "changed"))
+                if shown and not repeats and (not empty or metric == "toll_revenue_per_hour"):
+                    name = (
+                        f"{row['fleet']}: {shown.name}" if row["fleet"] and several else shown.name
+                    )
+                    lines.append((shown._replace(name=name), row))
+        yield group, lines
+
+
+def _table(
+    groups: dict[str, list[tuple[Display, Row]]],
+    headers: list[str],
+    cells: Callable[[Row, float], list[str | Marked]],
+    needs: str = "metric",
+) -> TextTable:
+    rows: list[list[str | Marked]] = []
+    for group, lines in groups.items():
+        kept = [
+            [f" {shown.label}", *cells(row, shown.scale)]
+            for shown, row in lines
+            if pd.notna(row[needs])
+        ]
+        rows += [[Marked(group, "heading")], *kept] if kept else []
+    return TextTable(["", *(f"  {header}" for header in headers)], rows)
+
+
+def _predicted(row: Row, scale: float) -> list[str | Marked]:
+    difference = _signed(row, "difference", scale)
+    if row["metric"] in ONLY_CHANGES:
+        return ["", "", difference, ""]
+    has_share = _moves(row) and row["base"] > 0 and row["changed"] >= 0
+    share = " " + percent(row["difference"] / row["base"]) if has_share else ""
+    return [*(" " + number(row[side], scale) for side in ("base", "changed")), difference, share]
+
+
+def _simulated(row: Row, scale: float) -> list[str | Marked]:
+    predicted, mean, low, high = (
+        _signed(row, key, scale) for key in ("difference", "simulated", "low", "high")
+    )
+    verdict = judged(row["verdict"])._replace(text=f" {row['verdict']}") if row["verdict"] else ""
+    return [predicted, mean, f"{low} to{high}", verdict]
+
+
+def _varied(row: Row, scale: float) -> list[str | Marked]:
+    sign: str | Marked = ""
+    if _moves(row) or _moves(row, "least") or _moves(row, "most"):
+        sign = Marked("holds", "good") if row["sign_holds"] else Marked("changes", "bad")
+    return [*(_signed(row, key, scale) for key in ("difference", "least", "most")), sign]
+
+
+def _moves(row: Row, key: str = "difference") -> bool:
+    """By more than the solver's own error."""
+    return not pd.isna(row[key]) and abs(row[key]) > NO_CHANGE * abs(row["base"]) + 1e-9
+
+
+def _signed(row: Row, key: str, scale: float) -> str:
+    if not _moves(row, key):
+        return " -" if pd.isna(row[key]) else " 0"
+    size = number(abs(row[key]), scale).replace("<0.001", "0.000")
+    return f" {'+' if row[key] > 0 else '-'}{size}"
+
+
+def _failed_guesses(varied: pd.DataFrame, case: ComparedCase) -> list[str]:
+    failed = varied[(varied["case"] == case.name) & (varied["reason"] != "")].to_dict("records")
+    listed = ", ".join(f"{row['guess']} x {row['factor']:g}" for row in failed)
+    said = f"The ranges leave out {listed}, which gave no result; sensitivity.csv says why."
+    return [said] if failed else []
+
+
+def _method(result: Comparison) -> list[str]:
+    notes = []
+    if not result.market.scenario.network.door_to_door:
+        notes.append("Traffic is that between zones, and leaves out cruising within them.")
+    if runs := result.settings:
+        dropped = max(case.warm_up or 0.0 for case in result.cases)
+        notes.append(
+            f"{runs.replications} pairs of {runs.hours:g} h with seed {runs.seed}, and a warm-up "
+            f"of up to {dropped:.3g} h. A difference agrees if its whole interval is within "
+            f"{SHARE_OF_DIFFERENCE:.0%} of the predicted one, or within {SHARE_OF_BASE:.1%} of "
+            "the base's figure. Surplus and welfare come from the solver alone."
+        )
+        markets = [result.market, *(case.market for case in result.cases)]
+        notes += dict.fromkeys(said for market in markets for said in from_the_solver(market))
+    if result.sensitivity is not None:
+        notes.append("Least and most are with each guessed number halved and doubled in turn.")
+    return notes
+
+
+def _answer(result: Comparison, case: ComparedCase) -> str:
+    if case.equilibrium is None:
+        return f"With {case.name}, the market has no equilibrium."
+    rows = whole_market(result, case)
+    if not any(map(_moves, rows.values())):
+        return f"With {case.name}, nothing changes in equilibrium. {_trust(result, case)}".strip()
+    rides, wait, income = (rows[metric] for metric in list(HEADLINES)[:3])
+    changes = [
+        f"rides {_rise(rides, '')}",
+        f"the mean wait {_rise(wait, 's')}",
+    ]
+    if income["base"] or income["changed"]:  # A market may have no fares.
+        changes.append(f"drivers' income {_rise(income, 's')}")
+    gains = [
+        f"{who} {'gain' if rows[metric]['difference'] > 0 else 'lose'}{ending} "
+        + number(abs(rows[metric]["difference"]))
+        for who, ending, metric in (
+            ("riders", "", "consumer_surplus_per_hour"),
+            ("owners", "", "profit_per_hour"),
+            ("the treasury", "s", "toll_revenue_per_hour"),
+        )
+        if _moves(rows[metric])
+    ]
+    if _moves(costs := rows["driver_costs_per_hour"]):
+        way = "rise" if costs["difference"] > 0 else "fall"
+        gains.append(f"drivers' running costs {way} by {number(abs(costs['difference']))}")
+    if pd.notna((welfare := rows["welfare_per_hour"])["difference"]):
+        way = "rises" if welfare["difference"] > 0 else "falls"
+        by = (
+            f"{way} by {number(abs(welfare['difference']))}"
+            if _moves(welfare)
+            else "stays the same"
+        )
+        gains.append(f"welfare {by}")
+    money = f" Each hour, {_joined(gains)}." if gains else ""
+    return f"With {case.name}, {_joined(changes)}.{money} {_trust(result, case)}".strip()
+
+
+def _rise(row: Row, ending: str) -> str:
+    if pd.isna(row["difference"]):
+        return "cannot be compared"
+    if not _moves(row):
+        return f"stay{ending} the same"
+    size = abs(row["difference"])
+    by = f"{size / row['base']:.1%}" if row["base"] > 0 else number(size)
+    by = "under 0.1%" if by == "0.0%" else by
+    return f"{'rise' if row['difference'] > 0 else 'fall'}{ending} by {by}"
+
+
+def _trust(result: Comparison, case: ComparedCase) -> str:
+    rows, said = whole_market(result, case), []
+
+    def named(key: str, value: object) -> str:
+        known = (metric for metric in HEADLINES if pd.notna(rows[metric][key]))
+        return _joined([HEADLINES[metric] for metric in known if rows[metric][key] == value])
+
+    if result.settings:
+        verbs = {
+            "agrees": "bears this out",
+            "differs": "does not bear this out",
+            "inconclusive": "cannot tell",
+        }
+        found = [
+            f"{verb} for {names}" for key, verb in verbs.items() if (names := named("verdict", key))
+        ]
+        said.append(f"The simulation {'; it '.join(found)}.")
+    if result.sensitivity is not None:
+        turning = named("sign_holds", False)
+        said.append(
+            f"The sign of the change in {turning} depends on the guesses."
+            if turning
+            else "The signs for rides, waits, income and welfare survive each guess that solves."
+        )
+    return " ".join(said)
+
+
+def _joined(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _longer_waits(comparison: Comparison) -> list[Part]:
+    names, zones = zone_titles(comparison.market), comparison.zones
+    if len(names) < 2 or zones.empty:
+        return []
+    waits = zones[zones["metric"] == "customer_wait_h"].dropna(subset="difference")
+    rows: list[list[str | Marked]] = []
+    for case, own in waits.groupby("case", sort=False):
+        rows.append([Marked(str(case), "heading")])
+        rows += [
+            [names[row["zone"]], *(number(row[key], 60) for key in ("base", "changed"))]
+            for row in own.sort_values("difference", ascending=False)[:WORST].to_dict("records")
+        ]
+    words = "The zones whose wait in equilibrium grows most, or else falls least:"
+    return [words, TextTable(["zone", "base\nmin", "case\nmin"], rows)] if rows else []

@@ -1,0 +1,1 @@
+"""`optimize`: the fleets and fares that owners would choose, or that are best for everyone."""

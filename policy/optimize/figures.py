@@ -1,0 +1,73 @@
+"""The figures of `optimize`."""
+
+from functools import partial
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from flagfall.policy.optimize.best_welfare import BestWelfare
+from flagfall.policy.optimize.competition import Optimum
+from flagfall.viz.figures.groups import FigureGroup, Plot, figures_of
+from flagfall.viz.style import INK, colour, or_current, plain, tidy
+
+
+def figures(optimum: Optimum) -> list[FigureGroup]:
+    if isinstance(optimum, BestWelfare):
+        return [*welfare_figures(optimum), *figures_of(optimum.equilibrium)]
+    both: list[Plot] = [
+        partial(best_replies, optimum),
+        partial(deviations, optimum),
+    ]
+    about = "Firms take turns to make their best reply. A star marks each firm's final choice."
+    return [
+        FigureGroup("optimum", "the firms' best fleets", both, about),
+        *figures_of(optimum.equilibrium),
+    ]
+
+
+def best_replies(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
+    """Each firm's size after each round of replies."""
+    axes = or_current(ax)
+    for index, (fleet, rows) in enumerate(optimum.history.groupby("fleet", sort=False)):
+        axes.plot(rows["round"], rows["size"], "o-", color=colour(index), label=plain(fleet))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return tidy(axes, "round", "taxis", "best replies")
+
+
+def deviations(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
+    """Each firm's profit at other sizes, while all else stays as chosen."""
+    axes = or_current(ax)
+    for index, (fleet, rows) in enumerate(optimum.deviations.groupby("fleet", sort=False)):
+        chosen = optimum.fleets.iloc[index]
+        rows = rows[
+            (rows["flag_fall"] == chosen["flag_fall"]) & (rows["size"] <= 2 * chosen["size"])
+        ]
+        rows = rows.sort_values("size")
+        axes.plot(
+            rows["size"], rows["profit_per_hour"], ".-", color=colour(index), label=plain(fleet)
+        )
+        axes.plot(
+            chosen["size"], chosen["profit_per_hour"], "*", color=colour(index), markersize=13
+        )
+    return tidy(axes, "taxis", "profit, /h", "if one firm deviates alone")
+
+
+def welfare_figures(result: BestWelfare) -> list[FigureGroup]:
+    plots: list[Plot] = [
+        partial(_by_size, result, "gain", "welfare, less the most, /h"),
+        partial(_by_size, result, "driver_income_per_hour", "drivers' income, /taxi-h"),
+    ]
+    about = "Each fleet's size alone is varied, at the chosen fares. A star marks the choice."
+    return [FigureGroup("optimum", "the fleets with the most welfare", plots, about)]
+
+
+def _by_size(result: BestWelfare, column: str, label: str, *, ax: Axes) -> Axes:
+    for index, (fleet, rows) in enumerate(result.deviations.groupby("fleet", sort=False)):
+        size = result.fleets["size"].iloc[index]
+        rows = rows[rows["size"].between(size / 2.1, 2 * size)]
+        ax.plot(rows["size"], rows[column], ".-", color=colour(index), label=plain(fleet))
+        chosen = rows.iloc[int((rows["size"] - size).abs().argmin())]
+        ax.plot(chosen["size"], chosen[column], "*", color=colour(index), markersize=13)
+    if column == "driver_income_per_hour" and result.least_income is not None:
+        ax.axhline(result.least_income, color=INK, linestyle="--", label="the floor")
+    return tidy(ax, "taxis", label)

@@ -1,0 +1,97 @@
+"""What `optimize` found, in words and tables."""
+
+from functools import partial
+
+from flagfall.policy.optimize.best_welfare import BEST, FIRMS, GIVEN, BestWelfare
+from flagfall.policy.optimize.competition import Optimum
+from flagfall.viz.text.parts import Marked, TextTable, Writeup, fleet_table
+from flagfall.viz.text.wording import DISPLAY, Display, number
+from flagfall.viz.text.worst_zones import longest_waits
+
+SHOWN = {
+    "taxis_on_road": Display("taxis", ""),
+    "fare_scale": Display("fare scale", ""),
+    **{
+        key: DISPLAY[key]
+        for key in (
+            "rides_per_hour",
+            "customer_wait_h",
+            "driver_income_per_hour",
+            "profit_per_hour",
+        )
+    },
+}
+
+
+def writeup(result: Optimum) -> Writeup:
+    zones = partial(longest_waits, result.equilibrium, "In equilibrium")
+    found = _of_welfare(result) if isinstance(result, BestWelfare) else _of_profit(result)
+    return found._replace(zones=zones)
+
+
+def _of_profit(result: Optimum) -> Writeup:
+    notes = list(result.equilibrium.warnings)
+    if (result.history.groupby("fleet")["flag_fall"].nunique() > 1).any():
+        falls = (f"{name} {fall:.2f}" for name, fall in result.fleets["flag_fall"].items())
+        notes.append(f"Best flag fall: {', '.join(falls)}.")
+    if (result.history.groupby("fleet")["fare_scale"].nunique() > 1).any():
+        scales = (f"{name} {scale:.3g}" for name, scale in result.fleets["fare_scale"].items())
+        notes.append(f"Best fare_scale: {', '.join(scales)}.")
+    for name in result.fleets.index[result.fleets["profit_per_hour"] < 0]:
+        notes.append(f"{name} loses money even at its best, and would leave the market.")
+    notes.append(
+        f"Settled in {result.rounds} rounds. Of {len(result.deviations) - len(result.fleets)} "
+        "lone deviations tried, from a tenth to four times a firm's choice, the best gains "
+        f"{number(result.deviations['gain'].max())} an hour."
+    )
+    kind = "the monopoly's best fleet" if len(result.fleets) == 1 else "Nash fleet sizes"
+    table = fleet_table(result.fleets, result.equilibrium.services)
+    return Writeup(result.market.name, kind, _answer(result), [table, *notes])
+
+
+def _answer(optimum: Optimum) -> str:
+    firms = [
+        f"{name} runs {row['size']:,.0f} taxis, for a profit of {number(row['profit_per_hour'])}"
+        for name, row in optimum.fleets.iterrows()
+    ]
+    opening = "At its best" if len(firms) == 1 else "When no firm gains by changing alone"
+    return f"{opening}, {' an hour; '.join(firms)} an hour."
+
+
+def _of_welfare(result: BestWelfare) -> Writeup:
+    beside = result.beside
+    welfare = beside.groupby("choice", sort=False)["welfare_per_hour"].first()
+    rows: list[list[str | Marked]] = []
+    for fleet, own in beside.groupby("fleet", sort=False):
+        rows.append([Marked(str(fleet), "heading")])
+        for key, shown in SHOWN.items():
+            rows.append([f" {shown.label}", *(number(value, shown.scale) for value in own[key])])
+    rows.append(["welfare, less the most, /h", *map(number, welfare - welfare[BEST])])
+    table = TextTable(["", *(f"  {choice}" for choice in welfare.index)], rows)
+
+    best = result.fleets
+    answer = "Welfare is greatest with " + " and ".join(
+        f"{size:,.0f} taxis" + (f" of {name}" if len(best) > 1 else "")
+        for name, size in best["size"].items()
+    )
+    if (beside["fare_scale"].groupby(beside["fleet"]).nunique() > 1).any():
+        answer += " and a fare_scale of " + " and ".join(f"{x:.3g}" for x in best["fare_scale"])
+    if result.least_income is not None:
+        answer += f", among the choices that pay drivers at least {result.least_income:g} an hour"
+    answer += "."
+    if GIVEN in welfare:
+        gain = welfare[BEST] - welfare[GIVEN]
+        answer += (
+            f" That is {number(abs(gain))} an hour {'more' if gain >= 0 else 'less'} than as given."
+        )
+    if FIRMS in welfare:
+        taxis = beside["size"][beside["choice"] == FIRMS].sum()
+        answer += (
+            f" {'A monopoly' if len(best) == 1 else 'The firms'} would run {taxis:,.0f} taxis."
+        )
+    losses = [
+        f"At the most welfare, {name}'s fares fall short of its owners' costs: it needs a subsidy."
+        for name in best.index[best["profit_per_hour"] < 0]
+    ]
+    parts = [*result.notes, *losses, *result.equilibrium.warnings]
+    return Writeup(result.market.name, "the most welfare", answer, [table, *parts])

@@ -1,0 +1,1 @@
+"""The three papers: their figures redrawn from our solver, and their claims checked."""

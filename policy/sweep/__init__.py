@@ -1,0 +1,1 @@
+"""`sweep`: one job over a grid of scenario settings."""

@@ -1,0 +1,81 @@
+"""What `sweep` found, in words and tables."""
+
+from flagfall.market.metrics import CORE_METRICS
+from flagfall.policy.sweep.run import Sweep
+from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
+from flagfall.viz.text.wording import DISPLAY, number, percent
+
+
+def writeup(result: Sweep) -> Writeup:
+    metrics, compared = headline_metrics(result.job), result.job == "validate"
+    table = result.table[result.table["metric"].isin(metrics) & (result.table["service"] == "")]
+    rows: list[list[str | Marked]] = []
+    for (_, fleet), found in table.groupby(["point", "fleet"], sort=False):
+        row, by_metric = found.iloc[0], found.set_index("metric")
+        cells = [
+            percent(by_metric["difference"][metric])
+            if compared
+            else number(by_metric["value"][metric], DISPLAY[metric].scale)
+            for metric in metrics
+        ]
+        verdict = [judged(row["status"])] if compared else []
+        rows.append([*(str(row[key]) for key in result.keys), str(fleet), *cells, *verdict])
+    parts: list[Part] = []
+    if rows:
+        units = ["gap" if compared else DISPLAY[metric].unit for metric in metrics]
+        names = [DISPLAY[metric].name.replace(" ", "\n") for metric in metrics]
+        headers = [f"{name}\n{unit}" for name, unit in zip(names, units, strict=True)]
+        keys = [key.replace(".", ".\n") for key in result.keys]
+        parts.append(
+            TextTable(
+                [*keys, "fleet", *headers, *(["verdict"] if compared else [])], rows, len(keys) + 1
+            )
+        )
+    points = result.points.to_dict("records")
+    if (
+        len(points) > 1
+        and result.points["reason"].nunique() == 1
+        and (result.points["status"] != "failed").all()
+    ):
+        parts += [f"At every point: {points[0]['reason']}"] if points[0]["reason"] else []
+        points = [point | {"reason": ""} for point in points]
+    for point in points:
+        settings = ", ".join(f"{key}={point[key]}" for key in result.keys)
+        if point["status"] == "failed":
+            parts.append(f"{settings} failed: {point['reason']}")
+        elif point["reason"] and "state" not in point:
+            parts.append(f"{settings}: {point['reason']}")
+        elif point["reason"]:
+            parts.append(f"{settings} did not settle ({point['state']}): {point['reason']}")
+        if compared and point.get("simulator_only"):
+            parts.append(f"{settings}: only the simulator reads: {point['simulator_only']}.")
+    about = f"This is the market before the sweep set {', '.join(result.keys)}."
+    kind = f"{result.job} at {len(result.points)} points"
+    return Writeup(result.market.name, kind, _answer(result), parts, about_market=about)
+
+
+def _answer(sweep: Sweep) -> str:
+    status, over = sweep.points["status"], f"Over {' and '.join(sweep.keys)}"
+    failed = int((status == "failed").sum())
+    if failed == len(status):
+        return "Every point failed."
+    if sweep.job == "validate":
+        found = (
+            f"the two agree at {(status == 'agrees').sum()} of {len(status)} points and differ at "
+            f"{(status == 'differs').sum()}; {(status == 'inconclusive').sum()} inconclusive"
+        )
+    else:
+        rows = sweep.table[sweep.table["service"] == ""]
+        spans = rows.groupby("metric")["value"].agg(["min", "max"])
+        wait, busy = spans.loc["customer_wait_h"], spans.loc["utilization"]
+        found = (
+            f"a fleet's customer wait runs from {number(wait['min'], 60)} to "
+            f"{number(wait['max'], 60)} minutes, and its utilization from "
+            f"{number(busy['min'], 100)}% to {number(busy['max'], 100)}%"
+        )
+    return f"{over}, {found}." + (f" {failed} of {len(status)} points failed." if failed else "")
+
+
+def headline_metrics(job: str) -> tuple[str, ...]:
+    """The four metrics that a sweep of this job shows first."""
+    return ("size", "profit_per_hour", *CORE_METRICS[1:3]) if job == "optimize" else CORE_METRICS

@@ -1,0 +1,1 @@
+"""`assign`: plain traffic on its cheapest routes."""

@@ -1,0 +1,1 @@
+"""`assumptions`: the equilibrium's assumptions, broken one at a time."""

@@ -1,0 +1,1 @@
+"""Both models against what real taxis did."""

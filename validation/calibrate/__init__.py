@@ -1,0 +1,1 @@
+"""`calibrate`: the solver's meeting laws, fitted to a simulation."""

@@ -1,3 +1,0 @@
-"""The three papers: their figures redrawn from our solver, and their claims checked."""
-
-__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""`replay`: a run as an animation."""

@@ -1,0 +1,1 @@
+"""`simulate`: the market, taxi by taxi."""

@@ -1,0 +1,1 @@
+"""`solve`: the market's equilibrium."""

@@ -1,3 +1,0 @@
-"""A module for each command that simulates or sweeps."""
-
-__all__: list[str] = []

@@ -1,3 +1,0 @@
-"""Both models against what real taxis did."""
-
-__all__: list[str] = []

@@ -1,3 +1,0 @@
-"""Cases beside a base: what a change does, to whom, and how far to trust it."""
-
-__all__: list[str] = []

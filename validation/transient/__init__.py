@@ -1,0 +1,1 @@
+"""`transient`: the market's way through its events."""

@@ -1,0 +1,1 @@
+"""`validate`: the equilibrium against the simulation."""
