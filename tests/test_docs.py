@@ -99,7 +99,7 @@ def test_the_api_page_has_every_public_name():
 def test_every_source_file_and_function_named_exists(name):
     """Pages name code as `folder/file.py` or `folder/file.py:Class.method`."""
     for file, function in re.findall(r"`([\w/]+\.py)(?::([\w.]+))?`", PAGES[name]):
-        path = ROOT / ("market/equations" if name == SYMBOLS and "/" not in file else "") / file
+        path = ROOT / file
         assert path.is_file(), file
         if function:
             assert function in definitions(ast.parse(path.read_text("utf-8"))), (file, function)
@@ -114,6 +114,15 @@ def test_symbols_lead_to_real_keys_and_results():
         known = results if names.startswith(" result") else keys
         for name in re.findall(r"`([a-z_.]+)`", names):
             assert set(name.split(".")) <= known, (symbol, name)
+
+
+def test_symbols_lead_to_real_functions():
+    sources = [path for top in ROOT.glob("*/__init__.py") for path in top.parent.rglob("*.py")]
+    known = {name for path in sources for name in definitions(ast.parse(path.read_text("utf-8")))}
+    cells = [line.split("|")[-2] for line in PAGES[SYMBOLS].splitlines() if line.startswith("| `")]
+    named = set(re.findall(r"`([\w.]+)`", "".join(cells)))
+    assert len(named) > 3
+    assert named <= known
 
 
 def test_every_link_leads_somewhere():
