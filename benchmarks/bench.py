@@ -15,7 +15,7 @@ from workload import Found
 
 HERE = Path(__file__).parent
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-FIRST_RELEASE = "8d5e14a"
+LAST_RELEASE = "c5a4816"
 LAYERS = ("market", "equilibrium", "sim", "validation", "viz", "runs")
 
 
@@ -50,20 +50,20 @@ class Bench:
         return self._measure(python, HERE / "peers.py", *words)
 
     def command(
-        self, *words: object, repeats: int = 1, status: int = 0, first_release: bool = False
+        self, *words: object, repeats: int = 1, status: int = 0, last_release: bool = False
     ) -> Timed:
         """With `repeats`, the median."""
-        print("first release:" if first_release else "ours:", *words, file=sys.stderr)
-        extra = {"PYTHONPATH": str(self._first_release)} if first_release else {}
+        print("last release:" if last_release else "ours:", *words, file=sys.stderr)
+        extra = {"PYTHONPATH": str(self._last_release)} if last_release else {}
         line = (sys.executable, "-m", "flagfall", *words)
         runs = [self._run(*line, status=status, extra=extra) for _ in range(repeats)]
         return Timed(*(statistics.median(run[at] for run in runs) for at in (0, 1)), runs[0].output)
 
     @cached_property
-    def _first_release(self) -> Path:
+    def _last_release(self) -> Path:
         """A folder from which that commit can be imported, with this environment's libraries."""
-        folder, archive = self.scratch / FIRST_RELEASE, self.scratch / "first.tar"
-        self._run("git", "-C", HERE.parent, "archive", "--output", archive, FIRST_RELEASE)
+        folder, archive = self.scratch / LAST_RELEASE, self.scratch / "last.tar"
+        self._run("git", "-C", HERE.parent, "archive", "--output", archive, LAST_RELEASE)
         shutil.unpack_archive(archive, folder)
         package = (folder / "app").rename(folder / "flagfall")
         for layer in LAYERS:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bench import HERE, Bench, Failed
 from comparisons import Data, assign, commands, scaling, simulate, solve, taxis
-from first_release import large_networks, lima, quick_commands
+from last_release import large_networks, lima, quick_commands
 from manhattan import nearest_taxi, street_scaling, whole_day
 from playback import replay
 

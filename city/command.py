@@ -39,7 +39,7 @@ def init(
     whole_day: bool = False,
     break_minutes: float | None = None,
 ) -> City:
-    """Work out what each file is, and write a commented scenario that solves.
+    """Write a commented scenario for your own files.
 
     Args:
         files: A network, nodes, demand, trip records or zone shapes, or their folder or zip file.

@@ -142,6 +142,6 @@ def test_a_market_too_large_for_the_memory_is_refused_at_once(command, tmp_path)
 
 def test_too_many_replications_for_the_memory_are_refused(monkeypatch):
     market = flagfall.load("grid")
-    monkeypatch.setattr("flagfall.market.support.memory.free_memory", lambda: 4e9)
+    monkeypatch.setattr("flagfall.market.support.limits.free_memory", lambda: 4e9)
     with pytest.raises(flagfall.InputError, match=r"GB of memory.*replications"):
         flagfall.simulate(market, replications=5000)

@@ -95,12 +95,9 @@ def test_numba_still_has_the_private_parts_that_kernels_use():
     changed = "Numba has changed; mend market/support/arrays.py"
     assert arrays._kernels_hash() in bundle._cache._cache_file._index_name, changed
 
-    @arrays.lean_kernel
-    def makes_an_array(size):
-        return np.zeros(size).sum()
-
-    with pytest.raises(Exception, match="NRT"):  # So the private option still turns it off.
-        makes_an_array(3)
+    assert arrays.kernel(lambda size: np.zeros(size).sum())(3) == 0
+    with pytest.raises(Exception, match=r"NRT|zeros"):  # So the private option still works.
+        arrays.lean_kernel(lambda size: np.zeros(size).sum())(3)
 
 
 def test_a_model_that_is_dropped_is_freed():

@@ -62,11 +62,15 @@ class Invocation:
         return self.out or folder
 
     def run(
-        self, job: Callable[..., Kept], *given: Any, counting: str = "Replications", **options: Any
+        self,
+        function: Callable[..., Kept],
+        *given: Any,
+        counting: str = "Replications",
+        **options: Any,
     ) -> Kept:
         """Call a public function in its run folder, and print the result.
 
-        The scenario's market goes before the arguments that are `given`. A job that takes workers
+        The scenario's market goes before the arguments that are `given`. One that takes workers
         also gets a counter of its `counting`.
         """
         given = (self.market, *given) if self.scenario else given
@@ -75,7 +79,7 @@ class Invocation:
             options["progress"] = _counter(counting)
         try:
             with drawing_last():
-                result = job(*given, **options, out=out)
+                result = function(*given, **options, out=out)
                 self.show_answer(result, out)
         except (FlagfallError, KeyboardInterrupt, MemoryError) as error:
             if not isinstance(error, InputError) and (saved := count_saved(out)):

@@ -42,7 +42,7 @@ def compare(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Comparison:
-    """Set cases beside a base, to see what a change does and to whom.
+    """Set cases beside a base: what changes, and for whom.
 
     Args:
         market: The base: a market, or anything that `load` takes.

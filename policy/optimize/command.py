@@ -25,7 +25,7 @@ def optimize(
     least_income: float | None = None,
     out: Folder = None,
 ) -> Optimum:
-    """Find the fleet sizes that owners would choose, or those that are best for everyone.
+    """Find the fleets that are best for owners, or for everyone.
 
     For profit, no fleet's owner can earn more by changing its own size. With one fleet that is the
     monopoly's best size, and with several it is a Nash equilibrium.

@@ -17,7 +17,7 @@ PAPERS = ("wong-2008", "zhu-2013", "wang-2015")
 
 @shows_progress("Reproducing")
 def reproduce(paper: str, *, out: Folder = None) -> Reproduction:
-    """Redraw a paper's figures from our solver, and check its claims.
+    """Redraw a paper's figures, and check its claims.
 
     Args:
         paper: "wong-2008", "zhu-2013" or "wang-2015".

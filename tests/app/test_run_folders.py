@@ -46,7 +46,7 @@ def test_resuming_tries_a_passing_failure_again(tmp_path, monkeypatch):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr("flagfall.policy.sweep.point.solve_market", short_of_memory)
+        patch.setattr("flagfall.policy.sweep.run.solve_market", short_of_memory)
         flagfall.sweep(market, sizes, workers=1, progress=stop, out=tmp_path)
     assert flagfall.sweep(market, sizes, workers=1, out=tmp_path).summary()["failed"] == 0
 

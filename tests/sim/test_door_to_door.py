@@ -21,7 +21,7 @@ from flagfall.sim.traffic.street_search import (
     nearest_marked,
     new_scratch,
 )
-from flagfall.validation.validate.words import of_validation
+from flagfall.validation.validate.words import writeup
 
 ONE = {"workers": 1, "trips": True}
 
@@ -150,7 +150,7 @@ def test_the_wild_goose_chase_happens_is_named_and_has_two_cures(tmp_path):
     report = flagfall.validate(market(matching="oldest"), 8, replications=3, workers=1)
     assert "near the wild goose chase" in report.equilibrium.warnings[0]
     assert (report.verdict, report.wild_goose_chase) == ("differs", ["taxi"])
-    assert "wild goose chase" in of_validation(report)
+    assert "wild goose chase" in writeup(report).answer
     assert report.simulation.fleets["customer_wait_h"].item() > 0.5
     for cure in ({"matching": "oldest", "radius": 0.04}, {"matching": "batched"}):
         cured = flagfall.simulate(market(**cure), 8, workers=1).fleets.iloc[0]

@@ -63,7 +63,7 @@ def test_a_gap_runs_from_a_drop_off_to_the_same_taxis_next_pickup():
         "start": [0, 0, 1, 1, 0],
         "end": [1, 0, 0, 1, 1],
     }
-    table = pd.DataFrame(rides).assign(wait=np.nan, watched=100.0, kept=True)
+    table = pd.DataFrame(rides).assign(wait=np.nan, censored_at=100.0, kept=True)
     observed = ObservedRides(table, zones=2, hours=4.0, longest=1.5)
     assert observed.means(GAP).mean == pytest.approx([0.5, 0.25])
     assert observed.taxis == pytest.approx((2.0 + 0.75) / 4)

@@ -27,7 +27,7 @@ def assign(
     toll_weight: float = 0.0,
     out: Folder = None,
 ) -> UserEquilibrium:
-    """Assign plain traffic to its cheapest routes, in the files' own units.
+    """Assign plain traffic, in the files' own units.
 
     There are no taxis in it. A link costs its time plus its weighted length and toll.
 

@@ -32,7 +32,9 @@ def assumptions(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Assumptions:
-    """Break the equilibrium's assumptions one at a time, and rank what each does.
+    """Break the equilibrium's assumptions one at a time.
+
+    The cases are ranked by what each does.
 
     Args:
         hours: Hours to simulate in each run. By default 8, or 3.5 if `quick`.

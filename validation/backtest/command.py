@@ -32,7 +32,9 @@ def backtest(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Backtest:
-    """Give both models the trips and taxi hours of later records, and score what they predict.
+    """Score both models against what real taxis did.
+
+    They are given the trips and taxi hours of later records.
 
     The records are read as the scenario's `[records]` says: in its zones, hours and days.
 

@@ -28,7 +28,9 @@ def calibrate(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Calibrated:
-    """Fit the solver's meeting laws to a simulation, by one factor for each hail and app service.
+    """Fit the solver's meeting laws to a simulation.
+
+    Each hail and app service gets one factor.
 
     Args:
         warm_up: The first hours, which are left out of the fit. By default they are detected.

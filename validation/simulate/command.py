@@ -34,7 +34,9 @@ def simulate(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Simulation:
-    """Simulate the market taxi by taxi, from a cold start unless the scenario says otherwise.
+    """Simulate the market taxi by taxi.
+
+    It starts cold, unless the scenario says otherwise.
 
     Returns:
         The means over the hours after the warm-up.

@@ -31,7 +31,9 @@ def stability(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Stability:
-    """Say whether the equilibrium is stable, and how late drivers' news may be before it swings.
+    """Say whether the equilibrium can be reached.
+
+    It also says how late drivers' news may be before the market swings.
 
     Args:
         points: How many values of `search_dispersion` to try: an odd number, and 1 for the

@@ -32,7 +32,7 @@ def transient(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Transient:
-    """Follow many runs through the scenario's events, against each phase's equilibrium.
+    """Follow the market through the scenario's events.
 
     Args:
         hours: Hours to simulate. By default, until eight hours after the last event.

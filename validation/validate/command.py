@@ -38,7 +38,7 @@ def validate(
     progress: Progress | bool | None = None,
     out: Folder = None,
 ) -> Validation:
-    """Solve the market, simulate it, and test whether the two agree.
+    """Solve the market, simulate it, and test whether they agree.
 
     Args:
         until_decided: While the verdict is inconclusive, go on in rounds of longer or more runs.
