@@ -3,7 +3,7 @@
     ./run python benchmarks/error_rates.py
 
 It takes about half an hour on one core, and prints the tables of the manual's page on
-verdicts.
+statistics.
 """
 
 import math
