@@ -12,9 +12,10 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO, cast
 
 import typer
 from typer import Argument, Option
@@ -141,9 +142,29 @@ for _name, _study in STUDIES.items():
     _add_command(_name, _study.part("command"))
 
 
+class _Unbreakable:
+    """An output whose reader may leave, as `head` does, while the run folder is still unwritten."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with suppress(BrokenPipeError):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with suppress(BrokenPipeError):
+            self._stream.flush()
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may be beyond the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = (cast(TextIO, _Unbreakable(each)) for each in (sys.stdout, sys.stderr))
     # Libraries make objects by the million, and sweeping them often, or at exit, frees few.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)

@@ -1,8 +1,10 @@
 """The equilibrium that each phase of a run would settle on, if it lasted."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
+from flagfall.equilibrium.givens import as_simulated
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solving import solve_market
 from flagfall.market import timeline
@@ -22,7 +24,12 @@ class Phase(NamedTuple):
 
 
 def solve_phases(market: Market, hours: float, since: float = 0.0) -> list[Phase]:
-    """The phases that end after `since`. Those with the same conditions share one solve."""
+    """The phases that end after `since`. Those with the same conditions share one solve.
+
+    As in the simulator, drivers who have entered stay, whatever a phase pays them.
+    """
+    with suppress(FlagfallError):  # Each phase then gives the reason.
+        market = as_simulated(market)
     found = timeline.phases(market, hours)
     ends = [start for start, _ in found[1:]] + [hours]
     spans = [

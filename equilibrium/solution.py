@@ -191,3 +191,21 @@ def roaming_of(market: Market, plan: Plan, link_time: Floats) -> Floats | None:
     return np.array(
         [roaming_flow(*each, link_time) for each in zip(market.corners, taxis, strict=True)]
     )
+
+
+def tie_spread(market: Market, solution: Solution) -> Floats:
+    """By link: how far its flow moves when link costs are nudged by a tenth of a percent.
+
+    Where routes tie and congestion does not part them, any split between them is an equilibrium.
+    """
+    vehicles, network, flows = market.vehicles, market.network, [solution.flow.sum(axis=0)]
+    demand = road_demand(market, solution.plan.travel, solution.plan.vacant)
+    nudges = 1e-3 * network.free_time * np.random.default_rng(0).random((2, network.links))
+    for nudge in (*nudges, *(1e-3 * network.free_time - nudges)):
+        assignment = Assignment(network, vehicles.per_link / vehicles.per_hour[:, None] + nudge)
+        if solution.roaming is not None:
+            assignment.other_flow = solution.roaming.sum(axis=0)
+        assignment.solve(demand, gap=1e-6)
+        flows.append(assignment.flow.sum(axis=0))
+    spread: Floats = np.ptp(flows, axis=0)
+    return spread

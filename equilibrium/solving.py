@@ -17,6 +17,7 @@ from flagfall.equilibrium.wong2008.procedure import refuse_extensions, solve_as_
 from flagfall.loading.demand_tables import with_pivot_table
 from flagfall.market.errors import FleetTooSmall, InputError, NoEquilibrium, NotConverged, suggest
 from flagfall.market.model import Market
+from flagfall.market.scenario.dotted import dotted
 from flagfall.market.support.arrays import EXTREME, Floats, explaining_breakdowns
 from flagfall.market.support.limits import require_memory, solver_bytes
 from flagfall.market.support.progress import step
@@ -161,14 +162,16 @@ def solve_from_above(market: Market, tolerance: float, solver: FastSolver) -> Ou
         resized = dataclasses.replace(market, size=sizes * scenario.market_size)
         try:
             return solver.solve(resized, tolerance, scenario.solver.max_iterations)
-        except Shortage:
+        except Shortage as shortage:
+            starved.append(shortage.zone)
             return None
 
+    starved: list[int] = []
     short, enough = 1.0, 2.0
     while not attempt(enough * sizes, solver):
         short, enough = enough, 4 * enough
         if enough * sizes.sum() > 1e13:
-            raise FleetTooSmall(f"{market.name}: no fleet of any size can serve this demand")
+            raise FleetTooSmall(f"{market.name}: {_why_no_fleet_serves(market, starved[0])}")
     # The shortage may only have been congestion overshooting after a cold start.
     if outcome := attempt(sizes, solver):
         return outcome
@@ -191,3 +194,18 @@ def solve_from_above(market: Market, tolerance: float, solver: FastSolver) -> Ou
         + ", ".join(f"fleets.{name}.size={size}" for name, size in smallest.items()),
         smallest,
     )
+
+
+def _why_no_fleet_serves(market: Market, zone: int) -> str:
+    why = (
+        f"no fleet of any size can serve this demand: zone {market.zone_ids[zone]} draws too few "
+        "taxis, even when none has to search there"
+    )
+    weighing = [name for name, fleet in market.scenario.fleets.items() if fleet.fare_weight]
+    if weighing:
+        key = dotted("fleets", weighing[0], "fare_weight")
+        return (
+            f"{why}. Drivers weigh the next fare, and the more taxis there are, the more hours a "
+            f"better fare elsewhere is worth to them; lower {key}"
+        )
+    return f"{why}; lower the search_dispersion, or check the links that lead to it"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flagfall.equilibrium.solution import Solution, options_in
+from flagfall.equilibrium.solution import Solution, options_in, per_pair
 from flagfall.market.equations.meeting import LONGEST_WAIT
 from flagfall.market.equations.pivoted_demand import demand_factor, pivot_of
 from flagfall.market.metrics import Activity
@@ -59,3 +59,27 @@ def welfare(market: Market, surplus: float, activity: Activity, fleet_charges: f
         return math.nan
     costs = activity.costs.sum() + activity.driver_costs.sum()
     return float(surplus + activity.fares.sum() - costs + activity.tolls.sum() + fleet_charges)
+
+
+def service_gain(base: tuple[Market, Solution], case: tuple[Market, Solution]) -> Floats:
+    """By trip: travellers' gain from fares, waits and ride times alone, by the rule of a half.
+
+    Unlike consumer surplus, it gives no value to having more options. The two markets have the
+    same trips. Where a trip has a taxi on one side only, that is a real loss or gain of service,
+    and its change in consumer surplus stands in.
+    """
+    (before, old_cost), (after, new_cost) = _by_mode(*base), _by_mode(*case)
+    both = np.isfinite(old_cost) & np.isfinite(new_cost)
+    saved = np.subtract(old_cost, new_cost, out=np.zeros(both.shape), where=both)
+    gain = ((before + after) / 2 * saved).sum(axis=0)
+    one_sided = (np.isfinite(old_cost) != np.isfinite(new_cost)).any(axis=0)
+    return np.where(one_sided, consumer_surplus(*case) - consumer_surplus(*base), gain)
+
+
+def _by_mode(market: Market, solution: Solution) -> tuple[Floats, Floats]:
+    """Trips an hour and the mean cost of one, by [taxi | car | transit, trip]."""
+    travel, trips = solution.plan.travel, market.trips
+    riders = per_pair(trips, travel.transit[None], market.network.zones)[0]
+    wait = solution.plan.wait[:, trips.origin]
+    costs = options_in(market, solution).costs(wait, riders[trips.origin, trips.destination])
+    return np.array([travel.taxi.sum(axis=0), travel.car, travel.transit]), costs

@@ -160,6 +160,11 @@ class Market:
         """Its demand answers fares or waits, about a pivot that has yet to be solved."""
         return self.scenario.demand.answers and self.pivot is None
 
+    @property
+    def whole_taxis(self) -> list[int]:
+        """Each fleet's size as the simulator rounds it."""
+        return [max(round(size), 1) for size in self.size.tolist()]
+
     @cached_property
     def fleet_names(self) -> list[str]:
         """The fleets' names, in the scenario's order."""

@@ -33,9 +33,11 @@ def tick_of(hour: float) -> int:
 
 def conditions_at(market: Market, tick: int) -> Conditions:
     scenario = market.scenario
+    # Of two events that set the same thing, the later to begin holds, whatever their order.
+    in_order = sorted(enumerate(scenario.events), key=lambda each: _precedence(each[1]))
     events = tuple(
         index
-        for index, event in enumerate(scenario.events)
+        for index, event in in_order
         if tick_of(event.at) <= tick and (event.until is None or tick < tick_of(event.until))
     )
     hour = tick // TICKS_PER_HOUR
@@ -49,6 +51,16 @@ def conditions_at(market: Market, tick: int) -> Conditions:
         row = hour % len(market.hourly)
     demand, roads = now(scenario.demand.profile), now(scenario.network.profile)
     return Conditions(events, demand, fleets * (set(fleets) != {1}), row, roads)
+
+
+def opening_market(market: Market) -> Market:
+    """The market as a run finds it: with the first hour's profiles, and before any event."""
+    return market_during(market, conditions_at(market, 0)._replace(events=()))
+
+
+def varies_by_hour(market: Market) -> bool:
+    hours = range(cycle_hours(market))
+    return len({conditions_at(market, TICKS_PER_HOUR * hour)[1:] for hour in hours}) > 1
 
 
 def cycle_hours(market: Market) -> int:
@@ -108,7 +120,7 @@ def market_during(market: Market, conditions: Conditions, *, drop_outages: bool 
     for index in conditions.events:
         event = scenario.events[index]
         with at(f"events.{index + 1}"):
-            links = _links(market, event)
+            links = links_of(market, event)
             factor = event.factor or 1.0
             if event.type == "surge":
                 rate[_leaving(market, event.zones or network.zone_ids) > 0] *= factor
@@ -196,7 +208,11 @@ def check_timeline(market: Market) -> None:
             zone(each)
 
 
-def _links(market: Market, event: Event) -> list[int]:
+def _precedence(event: Event) -> tuple[float, float, float]:
+    return event.at, -(event.until or math.inf), event.charge or 0.0
+
+
+def links_of(market: Market, event: Event) -> list[int]:
     if event.start is None or event.end is None:
         return []
     node = Lookup("node", market.network.node_ids)

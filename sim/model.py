@@ -13,7 +13,7 @@ import numpy as np
 
 from flagfall.loading.from_scenario import changed
 from flagfall.market import timeline
-from flagfall.market.errors import InputError
+from flagfall.market.errors import FlagfallError, InputError
 from flagfall.market.model import Market, SteadyState
 from flagfall.market.support.arrays import Floats
 from flagfall.market.timeline import TICKS_PER_HOUR
@@ -69,8 +69,11 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=taxis)
         self._taxi_ids = itertools.count(1)
         rules, scenario = rules or Rules(), market.scenario
-        self._base = self.market = market  # Without, and with, the events now in force.
-        self._conditions: timeline.Conditions | None = timeline.Conditions((), 1.0)
+        self._base = market  # Without the events and profiles that are in force.
+        self.market = market = timeline.opening_market(market)
+        opening = timeline.conditions_at(self._base, 0)._replace(events=())
+        self._conditions: timeline.Conditions | None = opening
+        self._mid_step = False
         self.env, self.ticks = EventLoop(), 0
         draws = self._draws = random.Random(int(taxis.integers(2**63)))
         self.draw_pace = pace_draw(scenario.ride_time, draws)
@@ -82,7 +85,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         )
         self.roads = LiveRoads(market, self.env, routes)
         self.travellers = Travellers(market, demand)
-        self.beliefs = Beliefs(market, given)
+        self.beliefs = Beliefs(self._base, given)
         self.streets = (
             StreetNetwork(self.roads.traffic, self.env, draws) if market.corners else None
         )
@@ -99,7 +102,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.heading = [[0] * market.network.zones for _ in market.fleets]  # Vacant taxis, by goal.
         self.trips_by_mode = np.zeros(self.travellers.transit + 1)
         self._down = np.zeros(len(self.pools), dtype=bool)
-        self._sizes = taxi_counts(market)
+        self._sizes = market.whole_taxis
         self._count()
         self.tracer = watch and Tracer(
             watch, self.env, self.roads.traffic, self.pools, self.heading, self.streets
@@ -107,15 +110,18 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         if given is not None and scenario.start.taxis == "equilibrium":
             self._resume(given)
         else:
-            first_hour = timeline.conditions_at(market, 0)._replace(events=(), demand=1.0)
-            self.market = timeline.market_during(market, first_hour)
-            self._sizes = taxi_counts(self.market)
             for fleet, count in enumerate(self._sizes):
                 starting.add_taxis(self, fleet, count, scenario.start.taxis)
         self.datacollector = mesa.DataCollector(_REPORTERS) if collect else None
 
     def step(self) -> None:
         """Simulate the next minute."""
+        if self._mid_step:
+            raise FlagfallError(
+                f"the model was stopped in the middle of minute {self.ticks + 1}, which can lose "
+                "a taxi or a customer; build it again"
+            )
+        self._mid_step = True
         start, end = self.ticks / TICKS_PER_HOUR, (self.ticks + 1) / TICKS_PER_HOUR
         traffic, conditions = self.roads.traffic, timeline.conditions_at(self._base, self.ticks)
         if self.ticks:
@@ -151,6 +157,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.drivers.observe_fares(end - start, at_work.sum(axis=1))
         if self.datacollector is not None:
             self.datacollector.collect(self)
+        self._mid_step = False
 
     def change(self, overrides: Mapping[str, Any]) -> None:
         """Set scenario keys from the next step on: prices, demand, capacities, sizes or events.
@@ -234,7 +241,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.travellers.resume(given.transit)
         self.skims = self.roads.traffic.routes.review(self.roads.traffic.link_time, given.flow)
         self.drivers.refresh(self.skims, self.beliefs, self._down)
-        starting.resume(self, given, taxi_counts(self.market))
+        starting.resume(self, given, self.market.whole_taxis)
         while self.env.peek() <= 0:  # Let each taxi take up its journey.
             self.env.step()
         if self.streets is not None:
@@ -261,7 +268,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
                     pool.abandon(customer, OUTAGE)
                 for taxi in list(pool.taxis) if pool.down and market.fleets[fleet].hail else ():
                     pool.leave(taxi)
-        self._resize(taxi_counts(market))
+        self._resize(market.whole_taxis)
 
     def _resize(self, sizes: list[int]) -> None:
         """A fleet whose size stands is left alone, so taxis that the user removed stay away."""
@@ -284,11 +291,6 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         asked = time[hailing].tolist()
         customers = map(Customer, *(each.tolist() for each in trips.take(hailing)[:3]), asked)
         return zip(asked, repeat(self.request), mode[hailing].tolist(), customers)
-
-
-def taxi_counts(market: Market) -> list[int]:
-    """Fleet sizes in whole taxis."""
-    return [max(round(size), 1) for size in market.size.tolist()]
 
 
 _REPORTERS: dict[str, Callable[[TaxiModel], float]] = {

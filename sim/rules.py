@@ -98,7 +98,10 @@ class DispatchRule(Protocol):
 
 
 class CustomerPatience(Protocol):
-    """A function that says how long a customer will wait."""
+    """A function that says how long a customer will wait for a taxi to be matched to them.
+
+    Once one is on its way, they wait for it however long it takes.
+    """
 
     def __call__(self, customer: Customer, rng: random.Random, /) -> float:
         """Return hours above 0, or infinity.

@@ -75,6 +75,23 @@ def taxi_town(**demand):
     return scenario({"grid": grid}, {"per_zone": 500.0, **demand}, taxi)
 
 
+def two_towns():
+    """A small market: 150 trips an hour, and 80 taxis."""
+    links = [link(*ends, 0.2, length=9.0, a=0.15, capacity=1800.0) for ends in ((1, 2), (2, 1))]
+    taxi = fleet(80, hail={"friction": 1.0}, flag_fall=4.0, fare_per_km=1.5)
+    taxi |= {"cost_per_hour": 20.0, "search_dispersion": 0.2}
+    data = scenario({"links": links}, {"trips": [trip(1, 2, 90.0), trip(2, 1, 60.0)]}, taxi)
+    data["classes"]["everyone"] = travellers(value_of_time=20.0, value_of_waiting=40.0)
+    return data
+
+
+def corners(size=40, **services):
+    """Nine zones of one street corner each, door to door."""
+    grid = {"rows": 3, "columns": 3, "time": 0.05, "length": 1.0, "capacity": 1e6}
+    taxi = fleet(size, flag_fall=5.0, cost_per_hour=10.0, search_dispersion=0.5, **services)
+    return scenario({"grid": grid, "door_to_door": True}, {"per_zone": 10.0}, taxi)
+
+
 def town():
     """Six zones, with cars."""
     grid = {"rows": 2, "columns": 3, "time": 0.05, "length": 2.0, "capacity": 900.0}

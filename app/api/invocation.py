@@ -1,6 +1,7 @@
 """One use of the command line: it loads the market, prints the result, and exits."""
 
 import json
+import os
 import re
 import shlex
 import sys
@@ -21,6 +22,7 @@ from flagfall.market.errors import (
     NotConverged,
     printable,
 )
+from flagfall.market.support.notes import each_note_once, note
 from flagfall.market.support.progress import held, is_live, watching
 from flagfall.run_folder.checkpoints import count_saved
 from flagfall.run_folder.writing import Kept, Result, drawing_last
@@ -94,16 +96,22 @@ class Invocation:
     @held()
     def show_answer(self, result: Result, out: Path) -> None:
         summary = result.summary()
-        for warning in summary.get("warnings", []):
-            print(f"warning: {printable(warning)}", file=sys.stderr)
+        # Where both streams go to one place, the writeup's own copy of a warning is enough.
+        if self.as_json or not _one_destination():
+            for warning in summary.get("warnings", []):
+                note("warning", warning)
         if self.as_json:
             _print_json(summary | {"out": str(out)})
         else:
             from flagfall.viz.text.parts import writeup_of
             from flagfall.viz.text.terminal import show
 
-            said = summary.get("warnings", []) if sys.stdout.isatty() else []
-            show(writeup_of(result), sys.stdout, said)
+            writeup = writeup_of(result)
+            said = " ".join(map(str, [writeup.answer, *writeup.parts]))
+            for warning in summary.get("warnings", []):
+                if warning not in said:
+                    note("warning", warning)
+            show(writeup, sys.stdout)
         sys.stdout.flush()
 
     @held()
@@ -118,7 +126,7 @@ class Invocation:
     def exit_on_error(self) -> Iterator[None]:
         """Progress, then any error as one line, and the exit status that scripts rely on."""
         try:
-            with watching("Working"):
+            with watching("Working"), each_note_once():
                 yield
         except FlagfallError as error:
             _complain("error: " + " ".join(printable(error).splitlines()), error)
@@ -152,6 +160,13 @@ def _counter(what: str) -> Progress:
             print(f"{what}: {done}/{total}", file=sys.stderr, flush=True)
 
     return report
+
+
+def _one_destination() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):  # Not a real file, as in a notebook.
+        return False
 
 
 def _print_json(data: dict[str, Any]) -> None:

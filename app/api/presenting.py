@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from functools import partial
 from html import escape
 from io import StringIO
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from matplotlib.axes import Axes
-from matplotlib.image import imread
+from typing import TYPE_CHECKING
 
 from flagfall.api.calling import scenario_file
 from flagfall.api.markets import load
@@ -19,13 +15,13 @@ from flagfall.market.errors import InputError, printable, suggest
 from flagfall.market.support.input_files import read_text
 from flagfall.market.support.output_files import write_file
 from flagfall.run_folder.extras import repeating_command
+from flagfall.run_folder.older import saved_figures, saved_writeup
 from flagfall.run_folder.opening import SavedRun
-from flagfall.viz.figures.groups import PANEL_WIDTH, FigureGroup, figures_of
+from flagfall.viz.figures.groups import FigureGroup, figures_of
 from flagfall.viz.replay.page import Replay
 from flagfall.viz.report import notebook_cell, report_page
-from flagfall.viz.text.parts import Part, TextTable, Writeup, judged, writeup_of
+from flagfall.viz.text.parts import Writeup, writeup_of
 from flagfall.viz.text.terminal import show
-from flagfall.viz.text.wording import DISPLAY, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,11 +75,11 @@ def _shown(result: object) -> object:
 
 
 def _writeup(shown: object) -> Writeup:
-    return _saved_writeup(shown) if isinstance(shown, SavedRun) else writeup_of(shown)
+    return saved_writeup(shown) if isinstance(shown, SavedRun) else writeup_of(shown)
 
 
 def _figures(shown: object) -> list[FigureGroup]:
-    return _saved_figures(shown) if isinstance(shown, SavedRun) else figures_of(shown)
+    return saved_figures(shown) if isinstance(shown, SavedRun) else figures_of(shown)
 
 
 def _chosen(name: str | None, names: Collection[str]) -> str:
@@ -92,38 +88,3 @@ def _chosen(name: str | None, names: Collection[str]) -> str:
     if name is not None and name not in names:
         raise InputError(f'plot: no figure "{name}"; {suggest(str(name), names)}')
     return next(iter(names)) if name is None else name
-
-
-def _saved_writeup(saved: SavedRun) -> Writeup:
-    rows = [
-        [f"{fleet}: {DISPLAY[metric].label}", _both_models(value, DISPLAY[metric].scale)]
-        for fleet, metrics in saved.summary.get("fleets", {}).items()
-        for metric, value in metrics.items()
-        if metric in DISPLAY
-    ]
-    parts: list[Part] = [TextTable(["", ""], rows)] if rows else []
-    parts.append(f"Its tables: {', '.join(saved.tables) or 'none'}.")
-    verdict = saved.summary.get("verdict")
-    answer = f"Saved by flagfall {saved.manifest['flagfall']}. The folder's own page has the rest."
-    command = saved.manifest["command"]
-    return Writeup(saved.folder.name, command, answer, parts, verdict and judged(verdict))
-
-
-def _both_models(value: Any, scale: float) -> str:
-    if not isinstance(value, dict):
-        return number(value, scale)
-    both = (number(value.get(model), scale) for model in ("equilibrium", "simulated"))
-    return "{} predicted, {} simulated".format(*both)
-
-
-def _saved_figures(saved: SavedRun) -> list[FigureGroup]:
-    return [
-        FigureGroup(path.stem, path.stem, [partial(_picture, path)], height=PANEL_WIDTH)
-        for path in sorted(saved.folder.glob("figures/*.png"))
-    ]
-
-
-def _picture(path: Path, *, ax: Axes) -> Axes:
-    ax.imshow(imread(path))
-    ax.set_axis_off()
-    return ax

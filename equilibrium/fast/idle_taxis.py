@@ -14,6 +14,9 @@ LONGEST_STEP = 1.0  # In the log of idle taxis.
 class Shortage(Exception):
     """Some customers have only taxis, and no count of idle taxis brings them enough."""
 
+    def __init__(self, iterate: Iterate) -> None:
+        self.zone = int(iterate.error.min(axis=0).argmin())  # The one that lacks them most.
+
 
 def ample_start(balance: Balance) -> Floats:
     """All taxis idle, in step with demand, and no zone so empty that its customers leave."""

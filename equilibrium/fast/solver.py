@@ -74,7 +74,7 @@ class FastSolver:
             if market.corners:
                 iterate, balance = solve_on_streets(balance, start, assignment, precision)
             elif is_short(balance, iterate := solve_idle(balance, start, precision), precision):
-                raise Shortage
+                raise Shortage(iterate)
             log_idle, terms = iterate.log_idle, balance.terms
             plan = with_streets(iterate, balance) if market.corners else iterate.plan
             failures = 0 if balance.worst_error(iterate) < 0.01 else failures + 1

@@ -45,7 +45,7 @@ def solve_on_streets(
         short, served = is_short(balance, iterate, tolerance), np.isfinite(iterate.log_idle)
         # MeetingTerms that are out of date can make a fleet look too small, so it gets a few turns.
         if (shortages := shortages + short) == (MOST_SHORTAGES if by_app else 1):
-            raise Shortage
+            raise Shortage(iterate)
         log_idle = np.maximum(iterate.log_idle, log_idle - 0.5) if short else iterate.log_idle
         found.append(np.where(served, log_idle, 0.0).ravel())
         if (
@@ -65,7 +65,7 @@ def solve_on_streets(
         balance = Balance(market, balance.skims, terms, balance.bonus)
     # Past the edge of the wild goose chase, fetching takes more taxis than it leaves idle.
     if market.captive.any() and np.abs(found[-1] - tried[-2]).max() > 0.01:
-        raise Shortage
+        raise Shortage(iterate)
     return iterate, balance
 
 

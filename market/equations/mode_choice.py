@@ -75,10 +75,11 @@ class TravelOptions:
         self._taxi_time_cost = vehicles.per_hour[vehicle] * self.ride_time
         self._taxi_bias, self._pivot = bias, pivot_of(market, trips)
 
-        self._car = np.full(len(kind), np.inf)
+        self._car = self._car_cost = np.full(len(kind), np.inf)
         if market.scenario.car is not None:
             route = (vehicles.car[kind], origin, destination)
-            cost = skims.cost[route] - self._bias("car")
+            self._car_cost = skims.cost[route]
+            cost = self._car_cost - self._bias("car")
             self._car = self._disutility(cost, self._value_of_time * skims.time[route])
         self._transit, self._transit_time_cost = self._transit_costs()
 
@@ -101,6 +102,20 @@ class TravelOptions:
     def fare_and_wait(self, wait: Floats) -> tuple[Floats, Floats]:
         """By trip: what the customer pays, tolls and charges too, and waits, over all offers."""
         return self._means(self._among_offers(wait)[0], wait)
+
+    def costs(self, wait: Floats, riders: Floats) -> Floats:
+        """By [taxi | car | transit, trip]: the mean cost in money and time, without any bias."""
+        within = self._among_offers(wait)[0]
+        ride = (within * np.where(within > 0, self.ride_cost, 0.0)).sum(axis=0)
+        taxi = ride + self._value_of_waiting * self._means(within, wait)[1]
+        transit = self._transit + self._crowding(riders) + self._bias("transit")
+        return np.array([np.where(within.any(axis=0), taxi, np.inf), self._car_cost, transit])
+
+    @property
+    def ride_cost(self) -> Floats:
+        """[offer, trip]: the fare, the tolls and the time of the ride."""
+        cost: Floats = self._taxi + self._taxi_bias
+        return cost
 
     @cached_property
     def _paid(self) -> Floats:

@@ -1,12 +1,14 @@
 """What a reader dropped or assumed. `init` gathers these; elsewhere they are logged."""
 
 import logging
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple, get_args
 
 from flagfall.market.errors import FlagfallError, InputError, printable
+from flagfall.market.support.progress import held
 
 Kind = Literal["read", "dropped", "assumed", "warning"]
 KINDS = get_args(Kind)
@@ -18,6 +20,7 @@ class Note(NamedTuple):
 
 
 _GATHERED: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+_SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
 _LENIENT: ContextVar[bool] = ContextVar("lenient", default=False)
 
 
@@ -26,9 +29,28 @@ def note(kind: Kind, text: str) -> None:
     if gathered is None:
         if kind != "read":
             label = "warning" if kind == "warning" else "note"
-            logging.getLogger("flagfall").warning("%s: %s", label, printable(text))
+            _say(f"{label}: {printable(text)}")
     elif (kind, text) not in gathered:
         gathered.append(Note(kind, text))
+
+
+def _say(line: str) -> None:
+    if (said := _SAID.get()) is None:
+        logging.getLogger("flagfall").warning("%s", line)
+    elif line not in said:
+        said.add(line)
+        with held():
+            print(line, file=sys.stderr)
+
+
+@contextmanager
+def each_note_once() -> Iterator[None]:
+    """For a command, which may read a file or check a market several times."""
+    token = _SAID.set(set())
+    try:
+        yield
+    finally:
+        _SAID.reset(token)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Readies the base and the cases, so that all answer prices about the same point."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,25 +31,50 @@ def shares_pivot(case: Market, base: Market) -> bool:
     return case.scenario.demand.answers and base.pivot is not None and can_share_pivot(case, base)
 
 
-def incomparable(case: Market, base: Market) -> Iterator[str]:
-    """What makes a difference mean less than it seems to."""
-    if case.scenario.demand.answers and not shares_pivot(case, base):
-        yield "It cannot take the base's demand.pivot, so its demand pivots about its own."
-    ours, theirs = case.scenario, base.scenario
-    if ours.demand.elasticity != theirs.demand.elasticity or _tastes(case) != _tastes(base):
-        yield (
+def why_gains_mislead(case: Market, base: Market) -> str:
+    """Why a difference in consumer surplus is no gain or loss, or nothing if it is one."""
+    if _tastes(case, base) != _tastes(base, case):
+        return (
             "Its travellers value trips differently from the base's, so the differences in "
             "consumer surplus and welfare are no gain or loss."
         )
-    elif not _same_trips(case, base):
-        yield (
+    if not _same_trips(case, base):
+        return (
             "Its potential trips differ from the base's. Consumer surplus counts each trip's cost "
             "but not its purpose, so do not read its difference, or welfare's, as a gain or loss."
         )
+    return ""
 
 
-def _tastes(market: Market) -> list[tuple[float, ...]]:
-    return [(k.value_of_time, k.value_of_waiting, k.mode_dispersion) for k in market.classes]
+def options_differ(case: Market, base: Market) -> bool:
+    """Whether some trip has more or fewer ways to be made. The logit values that in itself."""
+    ours, theirs = (
+        (
+            each.carries[each.offers.fleet].sum(axis=0),
+            each.needs_taxi,
+            bool(each.scenario.car),
+            bool(each.transit),
+        )
+        for each in (case, base)
+    )
+    return not all(np.array_equal(one, other) for one, other in zip(ours, theirs, strict=True))
+
+
+def _tastes(market: Market, other: Market) -> list[Any]:
+    """A bias counts only toward an option that both markets have."""
+    scenario, shared = market.scenario, {*market.fleet_names} & {*other.fleet_names}
+    shared |= {
+        m for m in ("car", "transit") if all(getattr(x.scenario, m) for x in (market, other))
+    }
+    by_class = [
+        (
+            *(kind.value_of_time, kind.value_of_waiting, kind.mode_dispersion, kind.prospect),
+            kind.fleet_dispersion or kind.mode_dispersion,
+            {option: kind.bias.get(option, 0.0) for option in shared},
+        )
+        for kind in market.classes
+    ]
+    return [*by_class, scenario.demand.elasticity]
 
 
 def _same_trips(case: Market, base: Market) -> bool:

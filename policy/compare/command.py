@@ -60,6 +60,7 @@ def compare(
         NoEquilibrium: The base has no equilibrium.
     """
     from flagfall.policy.compare.cases import with_common_pivot
+    from flagfall.policy.compare.paired import in_whole_cycles
     from flagfall.policy.compare.run import compare_markets
     from flagfall.policy.compare.sensitivity import guesses_to_vary
     from flagfall.validation.replications.jobs import require_steady
@@ -74,7 +75,7 @@ def compare(
             "compare: there is no case; give a change, such as --change fleets.NAME.size=+10%, "
             "or another scenario"
         )
-    if sensitivity and not guesses_to_vary(market.scenario):
+    if sensitivity and not guesses_to_vary(market):
         raise InputError(
             f"sensitivity: {market.name} has no guessed number to vary; list the keys that you "
             "doubt, as in --set 'guessed=[\"demand.scale\"]'"
@@ -84,6 +85,7 @@ def compare(
         require_comparable(settings, defaults.TOLERANCE)
         for each in (market, *markets):
             require_steady(each)
+        settings = in_whole_cycles(settings, [market, *markets])
     base, markets = with_common_pivot(market, markets)
     asked = {
         "simulate": simulate,

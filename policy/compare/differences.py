@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from flagfall.equilibrium.result import Equilibrium, hourly_activity
-from flagfall.equilibrium.welfare import consumer_surplus
+from flagfall.equilibrium.welfare import consumer_surplus, service_gain
 from flagfall.market.metrics import Activity, Fraction, optional
-from flagfall.market.support.arrays import ratio, totals
+from flagfall.market.support.arrays import Floats, ratio, totals
+from flagfall.policy.compare.cases import why_gains_mislead
 
+SERVICE_GAIN = "service_gain_per_hour"
 Key = tuple[str, str]  # The fleet, or "" for the whole market, and the metric.
 
 
@@ -39,6 +41,18 @@ def figures(equilibrium: Equilibrium) -> dict[Key, float]:
     return found | {("", name): value for name, value in whole.items()}
 
 
+def both_sides(base: Equilibrium, case: Equilibrium) -> tuple[dict[Key, float], dict[Key, float]]:
+    """Their `figures`, and the service gain, which is counted from the base."""
+    gain = {("", SERVICE_GAIN): float(_service_gain(base, case).sum())}
+    return figures(base) | dict.fromkeys(gain, 0.0), figures(case) | gain
+
+
+def _service_gain(base: Equilibrium, case: Equilibrium) -> Floats:
+    if why_gains_mislead(case.market, base.market):
+        return np.full(len(base.market.trips.rate), np.nan)
+    return service_gain((base.market, base.state), (case.market, case.state))
+
+
 def side_by_side(base: dict[Key, float], changed: dict[Key, float]) -> pd.DataFrame:
     """A fleet that only one side has is missing on the other."""
     keys = list(base | changed)
@@ -52,6 +66,9 @@ def side_by_side(base: dict[Key, float], changed: dict[Key, float]) -> pd.DataFr
 def by_zone(base: Equilibrium, changed: Equilibrium) -> pd.DataFrame:
     """By the zone in which trips start, over all fleets, for the zones that both sides have."""
     before, after = _zone_figures(base).align(_zone_figures(changed), "inner", axis=0)
+    gain = totals(base.market.trips.origin, _service_gain(base, changed), base.market.network.zones)
+    before[SERVICE_GAIN] = 0.0
+    after[SERVICE_GAIN] = pd.Series(gain, list(map(str, base.market.zone_ids)))
     ids = [zone for zone in base.market.zone_ids if str(zone) in before.index]
     parts = [
         pd.DataFrame(

@@ -1,5 +1,8 @@
 """The simulated difference between two markets, from runs that share their seeds."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +11,11 @@ import pandas as pd
 from flagfall.market.metrics import fractions, optional
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
+from flagfall.market.timeline import cycle_hours, varies_by_hour
 from flagfall.policy.compare.differences import Key, over_all_fleets
 from flagfall.sim.recording.record import Record
 from flagfall.validation.replications.measured import PooledRuns
+from flagfall.validation.replications.settings import Settings
 from flagfall.validation.replications.settling import Settling
 from flagfall.validation.stats.intervals import CONFIDENCE, estimate, t_quantile, verdict
 
@@ -22,7 +27,18 @@ STEADY = 0.05  # The largest drift over the measured hours that counts as settle
 class Paired(NamedTuple):
     table: pd.DataFrame
     warm_up: float
-    unsettled: list[str]
+    doubts: list[str]  # Why the runs give no verdict.
+
+
+def in_whole_cycles(settings: Settings, markets: list[Market]) -> Settings:
+    """The solver takes a profile's mean hour, so the runs must measure every hour alike."""
+    cycles = [cycle_hours(market) for market in markets if varies_by_hour(market)]
+    if not cycles:
+        return settings
+    cycle = max(cycles)
+    warm_up = min(settings.hours / 2, 4.0) // 1 if settings.warm_up is None else settings.warm_up
+    measured = cycle * math.ceil((settings.hours - warm_up) / cycle)
+    return replace(settings, hours=warm_up + measured, warm_up=warm_up)
 
 
 def paired(
@@ -37,15 +53,19 @@ def paired(
     if warm_up is None:
         warm_up = max(Settling(*side, None).warm_up for side in sides.values())
     keys = list(zip(predicted["fleet"], predicted["metric"], strict=True))
-    values, unsettled = [], []
+    values, doubts = [], []
     for name, (market, records) in sides.items():
         settling = Settling(market, records, warm_up)
-        if (steadiness := settling.steadiness(STEADY)).state != "steady":
+        if (
+            not varies_by_hour(market)
+            and (steadiness := settling.steadiness(STEADY)).state != "steady"
+        ):
             reasons = "; ".join(steadiness.reasons)
-            unsettled.append(f"The simulation of {name} is {steadiness.state}: {reasons}.")
+            doubts.append(f"The simulation of {name} is {steadiness.state}: {reasons}.")
         runs = [_figures(market, record, settling.first) for record in records]
         values.append(np.array([[run.get(key, np.nan) for key in keys] for run in runs]))
 
+    doubts += _rounding(*(market for market, _ in sides.values()))
     before, after = values
     mean, low, high, _ = estimate(after - before, np.ones_like(before))
     count, variance = len(before), before.var(axis=0, ddof=1) + after.var(axis=0, ddof=1)
@@ -55,7 +75,7 @@ def paired(
     )
     margin = np.maximum(SHARE_OF_DIFFERENCE * np.abs(difference), SHARE_OF_BASE * np.abs(base))
     verdicts = np.array(list(map(verdict, difference, low, high, margin + 1e-9)), object)
-    verdicts[:] = "inconclusive" if unsettled else verdicts
+    verdicts[:] = "inconclusive" if doubts else verdicts
     columns: dict[str, Floats] = {
         "simulated": mean,
         "low": low,
@@ -67,7 +87,21 @@ def paired(
     }
     table = predicted.assign(**{name: optional(each) for name, each in columns.items()})
     table["verdict"] = np.where(np.isnan(mean + difference), "", verdicts).astype(object)
-    return Paired(table, warm_up, unsettled)
+    return Paired(table, warm_up, doubts)
+
+
+def _rounding(base: Market, case: Market) -> Iterator[str]:
+    """Whole taxis can make the simulated change quite another than the one that was asked for."""
+    before = dict(zip(base.fleet_names, zip(base.size, base.whole_taxis, strict=True), strict=True))
+    for name, size, whole in zip(case.fleet_names, case.size, case.whole_taxis, strict=True):
+        old_size, old_whole = before.get(name, (size, whole))
+        asked, made = size - old_size, whole - old_whole
+        if abs(made - asked) > SHARE_OF_DIFFERENCE * abs(asked) + 1e-9:
+            yield (
+                f"The simulator has whole taxis, so it ran {old_whole} and {whole} of {name}, for "
+                f"{old_size:g} and {size:g}. That does not test this change; try a larger one, or "
+                "a larger market_size."
+            )
 
 
 def _figures(market: Market, record: Record, first: int) -> dict[Key, float]:

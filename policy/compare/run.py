@@ -14,11 +14,11 @@ from flagfall.market import fixed_demand
 from flagfall.market.errors import NoEquilibrium
 from flagfall.market.metrics import as_json
 from flagfall.market.model import Market
-from flagfall.market.simulator_only import simulator_only
+from flagfall.market.readers import Model, different_markets, read_only_by
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.progress import step
-from flagfall.policy.compare.cases import incomparable
-from flagfall.policy.compare.differences import Key, by_zone, figures, side_by_side
+from flagfall.policy.compare.cases import options_differ, shares_pivot, why_gains_mislead
+from flagfall.policy.compare.differences import Key, both_sides, by_zone, figures, side_by_side
 from flagfall.policy.compare.paired import paired
 from flagfall.policy.compare.sensitivity import vary_guesses, with_ranges
 from flagfall.validation.replications.jobs import replications_of, run_all
@@ -76,7 +76,8 @@ class Comparison(Displayable):
     def warnings(self) -> list[str]:
         """The base's, and then each case's under its name."""
         own = (f"{case.name}: {warning}" for case in self.cases for warning in case.warnings)
-        return [*self.base.warnings, *own]
+        unread = different_markets(self.market, read_only_by(self.market, "simulator", "solver"))
+        return [*self.base.warnings, *(unread if self.settings else []), *own]
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints, as a dictionary."""
@@ -129,7 +130,7 @@ def compare_markets(
             solved.count(number, len(cases))
             found.append(_solved(market, before))
     tables = {
-        case.name: side_by_side(figures(before), figures(case.equilibrium))
+        case.name: side_by_side(*both_sides(before, case.equilibrium))
         for case in found
         if case.equilibrium
     }
@@ -145,10 +146,10 @@ def compare_markets(
                     "the base": (base, records[:count]),
                     "this case": (case.market, next(runs)),
                 }
-                tables[case.name], warm_up, unsettled = paired(
+                tables[case.name], warm_up, doubts = paired(
                     tables[case.name], sides, settings.warm_up
                 )
-                warnings = [*case.warnings, *unsettled]
+                warnings = [*case.warnings, *doubts]
                 found[place] = dataclasses.replace(case, warnings=warnings, warm_up=warm_up)
         workers = dataclasses.replace(workers, first_number=len(jobs))
     differences = _stacked(tables, "fleet")
@@ -167,13 +168,35 @@ def _solved(case: Market, base: Equilibrium) -> ComparedCase:
     own = [
         each for each in after.warnings if each not in base.warnings and "is a guess" not in each
     ]
-    warnings = [*_unmoved(base, after), *incomparable(case, base.market), *own]
-    ours, theirs = simulator_only(case), simulator_only(base.market)
-    if unread := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
-        warnings.append(
-            f"Only the simulator reads {', '.join(unread)}, so the prediction ignores that change."
-        )
+    warnings = [*_unmoved(base, after), *_doubts(case, base.market), *own]
     return ComparedCase(case.name, case, after, "", warnings)
+
+
+def _doubts(case: Market, base: Market) -> Iterator[str]:
+    """What makes a difference mean less than it seems to."""
+    if case.scenario.demand.answers and not shares_pivot(case, base):
+        yield "It cannot take the base's demand.pivot, so its demand pivots about its own."
+    if why := why_gains_mislead(case, base):
+        yield why
+    elif options_differ(case, base):
+        yield (
+            "Riders have other options than in the base. Consumer surplus gives a value to having "
+            "more options, whatever their service, so the answer uses the service gain."
+        )
+    if len(case.offers.fleet) > len(base.offers.fleet):
+        yield (
+            "A rider waits for one fleet and service only, so splitting a fleet lengthens waits."
+        )
+    ignoring: dict[Model, tuple[Model, str]] = {
+        "simulator": ("solver", "prediction"),
+        "solver": ("simulator", "simulation"),
+    }
+    for model, (other, result) in ignoring.items():
+        ours, theirs = (read_only_by(each, model, other) for each in (case, base))
+        if unread := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
+            yield (
+                f"Only the {model} reads {', '.join(unread)}, so the {result} ignores that change."
+            )
 
 
 def _unmoved(base: Equilibrium, case: Equilibrium) -> Iterator[str]:

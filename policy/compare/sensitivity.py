@@ -12,11 +12,11 @@ from flagfall.loading.from_scenario import changed
 from flagfall.market.errors import FlagfallError, InputError
 from flagfall.market.metrics import optional
 from flagfall.market.model import Market
+from flagfall.market.readers import readers_of
 from flagfall.market.scenario.dotted import dotted, key_parts, value_at
-from flagfall.market.scenario.keys import Scenario
 from flagfall.market.support.notes import gathering
 from flagfall.policy.compare.cases import shares_pivot
-from flagfall.policy.compare.differences import figures
+from flagfall.policy.compare.differences import both_sides
 from flagfall.workers.jobs import SavedAsJson, Workers
 
 FACTORS = (0.5, 2.0)
@@ -38,8 +38,8 @@ class VariantResult(SavedAsJson):
     cases: list[list[tuple[str, str, float]] | str]
 
 
-def guesses_to_vary(scenario: Scenario) -> list[str]:
-    """The numbers, and tables of numbers, that describe the market."""
+def guesses_to_vary(market: Market) -> list[str]:
+    """The numbers, and tables of numbers, that describe the market to the solver."""
 
     def is_amount(value: Any) -> bool:
         if isinstance(value, dict):
@@ -48,14 +48,16 @@ def guesses_to_vary(scenario: Scenario) -> list[str]:
 
     return [
         key
-        for key, value in scenario.guesses.items()
-        if is_amount(value) and key_parts(key)[0] not in ("solver", "records")
+        for key, value in market.scenario.guesses.items()
+        if is_amount(value)
+        and key_parts(key)[0] != "solver"
+        and "solver" in readers_of(market, key)
     ]
 
 
 def vary_guesses(base: Market, cases: list[Market], workers: Workers) -> pd.DataFrame:
     """A row for each case, guess, factor and metric. Where one fails, a row with the reason."""
-    trials = [(key, factor) for key in guesses_to_vary(base.scenario) for factor in FACTORS]
+    trials = [(key, factor) for key in guesses_to_vary(base) for factor in FACTORS]
 
     def variant(number: int) -> Variant:
         # Built here, so that a worker reads none of the user's files.
@@ -115,15 +117,16 @@ def _run(variant: Variant) -> VariantResult:
         try:
             base = _market(variant.base)
             base = base if base.pivot is None else pivoted(base)
-            before = figures(solve_market(base))
+            solved = solve_market(base)
         except FlagfallError as error:
             return VariantResult([str(error)] * len(variant.cases))
         found: list[list[tuple[str, str, float]] | str] = []
         for each in variant.cases:
             try:
                 case = _market(each)
-                after = figures(
-                    solve_market(with_pivot_of(case, base) if shares_pivot(case, base) else case)
+                before, after = both_sides(
+                    solved,
+                    solve_market(with_pivot_of(case, base) if shares_pivot(case, base) else case),
                 )
                 found.append([(*key, after[key] - before[key]) for key in before if key in after])
             except FlagfallError as error:

@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from flagfall.market.readers import from_the_solver, ignored_keys, read_only_by
 from flagfall.market.scenario.keys import ChargedArea
-from flagfall.market.simulator_only import from_the_solver
 from flagfall.market.support.notes import listed
+from flagfall.policy.compare.cases import options_differ, why_gains_mislead
+from flagfall.policy.compare.differences import SERVICE_GAIN
 from flagfall.policy.compare.paired import SHARE_OF_BASE, SHARE_OF_DIFFERENCE
 from flagfall.policy.compare.run import ComparedCase, Comparison
 from flagfall.policy.compare.sensitivity import NO_CHANGE
@@ -24,6 +26,7 @@ TOTALS = {
     "customer_wait_h": Display("wait", "min", 60),
     "fare_per_ride": Display("fare before tolls", ""),
     "consumer_surplus_per_hour": Display("surplus", "/h"),
+    SERVICE_GAIN: Display("service gain", "/h"),
     "driver_income_per_hour": Display("income", "/taxi-h"),
     "driver_costs_per_hour": Display("running costs", "/h"),
     "profit_per_hour": Display("profit", "/h"),
@@ -46,7 +49,7 @@ BY_FLEET = {
 }
 GROUPS = {
     "Riders": "taxi_trips_per_hour rides_per_hour customer_wait_h fare_per_ride "
-    "consumer_surplus_per_hour",
+    "consumer_surplus_per_hour service_gain_per_hour",
     "Drivers": "driver_income_per_hour driver_costs_per_hour taxis_on_road utilization",
     "Owners": "profit_per_hour licence_income_per_hour",
     "Treasury": "toll_revenue_per_hour link_charges_per_hour",
@@ -60,7 +63,8 @@ HEADLINES = {
     "driver_income_per_hour": "drivers' income",
     "welfare_per_hour": "welfare",
 }
-ONLY_CHANGES = ("consumer_surplus_per_hour", "welfare_per_hour")  # Their levels mean nothing.
+# Their levels mean nothing.
+ONLY_CHANGES = ("consumer_surplus_per_hour", SERVICE_GAIN, "welfare_per_hour")
 
 
 def writeup(result: Comparison) -> Writeup:
@@ -212,7 +216,30 @@ def _method(result: Comparison) -> list[str]:
         notes += dict.fromkeys(said for market in markets for said in from_the_solver(market))
     if result.sensitivity is not None:
         notes.append("Least and most are with each guessed number halved and doubled in turn.")
+        notes += ignored_keys(result.market, list(result.market.scenario.guesses), "solver")
     return notes
+
+
+def gains(result: Comparison, case: ComparedCase) -> dict[str, float]:
+    """What each party gains an hour, and welfare, as far as those are gains at all.
+
+    Welfare is left out where it would count the value of having more options.
+    """
+    rows = whole_market(result, case)
+    by_service = options_differ(case.market, result.market)
+    metrics = {
+        "riders": SERVICE_GAIN if by_service else "consumer_surplus_per_hour",
+        "owners": "profit_per_hour",
+        "the treasury": "toll_revenue_per_hour",
+        "welfare": "welfare_per_hour",
+    }
+    if why_gains_mislead(case.market, result.market):
+        del metrics["riders"], metrics["welfare"]
+    elif by_service or pd.isna(rows["welfare_per_hour"]["difference"]):
+        del metrics["welfare"]
+    return {
+        who: rows[key]["difference"] if _moves(rows[key]) else 0.0 for who, key in metrics.items()
+    }
 
 
 def _answer(result: Comparison, case: ComparedCase) -> str:
@@ -220,37 +247,39 @@ def _answer(result: Comparison, case: ComparedCase) -> str:
         return f"With {case.name}, the market has no equilibrium."
     rows = whole_market(result, case)
     if not any(map(_moves, rows.values())):
-        return f"With {case.name}, nothing changes in equilibrium. {_trust(result, case)}".strip()
+        ignored = [each for each in case.warnings if each.startswith("Only the simulator")]
+        unmoved = f"With {case.name}, nothing changes in equilibrium."
+        return " ".join([unmoved, *ignored, *_trust(result, case)])
     rides, wait, income = (rows[metric] for metric in list(HEADLINES)[:3])
-    changes = [
-        f"rides {_rise(rides, '')}",
-        f"the mean wait {_rise(wait, 's')}",
-    ]
+    changes = [f"rides {_rise(rides, '')}", f"the mean wait {_rise(wait, 's')}"]
     if income["base"] or income["changed"]:  # A market may have no fares.
         changes.append(f"drivers' income {_rise(income, 's')}")
-    gains = [
-        f"{who} {'gain' if rows[metric]['difference'] > 0 else 'lose'}{ending} "
-        + number(abs(rows[metric]["difference"]))
-        for who, ending, metric in (
-            ("riders", "", "consumer_surplus_per_hour"),
-            ("owners", "", "profit_per_hour"),
-            ("the treasury", "s", "toll_revenue_per_hour"),
-        )
-        if _moves(rows[metric])
-    ]
+    return " ".join(
+        [f"With {case.name}, {_joined(changes)}.", *_money(result, case), *_trust(result, case)]
+    )
+
+
+def _money(result: Comparison, case: ComparedCase) -> Iterator[str]:
+    rows, found, said = whole_market(result, case), gains(result, case), []
+    welfare = found.pop("welfare", None)
+    for who, gain in found.items():
+        verb = ("gain" if gain > 0 else "lose") + ("" if who.endswith("s") else "s")
+        if who == "riders" and gain and options_differ(case.market, result.market):
+            said.append(f"riders {verb} {number(abs(gain))} in fares and time")
+        elif gain:
+            said.append(f"{who} {verb} {number(abs(gain))}")
     if _moves(costs := rows["driver_costs_per_hour"]):
         way = "rise" if costs["difference"] > 0 else "fall"
-        gains.append(f"drivers' running costs {way} by {number(abs(costs['difference']))}")
-    if pd.notna((welfare := rows["welfare_per_hour"])["difference"]):
-        way = "rises" if welfare["difference"] > 0 else "falls"
-        by = (
-            f"{way} by {number(abs(welfare['difference']))}"
-            if _moves(welfare)
-            else "stays the same"
+        said.append(f"drivers' running costs {way} by {number(abs(costs['difference']))}")
+    if welfare is not None:
+        way = "rises" if welfare > 0 else "falls"
+        said.append(
+            f"welfare {way} by {number(abs(welfare))}" if welfare else "welfare stays the same"
         )
-        gains.append(f"welfare {by}")
-    money = f" Each hour, {_joined(gains)}." if gains else ""
-    return f"With {case.name}, {_joined(changes)}.{money} {_trust(result, case)}".strip()
+    if said:
+        yield f"Each hour, {_joined(said)}."
+    if "riders" not in found:
+        yield "The two sides have other travellers or trips, so riders' gain cannot be given."
 
 
 def _rise(row: Row, ending: str) -> str:
@@ -264,11 +293,18 @@ def _rise(row: Row, ending: str) -> str:
     return f"{'rise' if row['difference'] > 0 else 'fall'}{ending} by {by}"
 
 
-def _trust(result: Comparison, case: ComparedCase) -> str:
-    rows, said = whole_market(result, case), []
+def _trust(result: Comparison, case: ComparedCase) -> Iterator[str]:
+    rows = whole_market(result, case)
+    # What is zero on both sides, or is no gain, is nothing to bear out.
+    spoken_of = [
+        metric
+        for metric in HEADLINES
+        if any(pd.notna(rows[metric][side]) and rows[metric][side] for side in ("base", "changed"))
+        and (metric != "welfare_per_hour" or "welfare" in gains(result, case))
+    ]
 
     def named(key: str, value: object) -> str:
-        known = (metric for metric in HEADLINES if pd.notna(rows[metric][key]))
+        known = (metric for metric in spoken_of if pd.notna(rows[metric][key]))
         return _joined([HEADLINES[metric] for metric in known if rows[metric][key] == value])
 
     if result.settings:
@@ -280,15 +316,18 @@ def _trust(result: Comparison, case: ComparedCase) -> str:
         found = [
             f"{verb} for {names}" for key, verb in verbs.items() if (names := named("verdict", key))
         ]
-        said.append(f"The simulation {'; it '.join(found)}.")
+        yield f"The simulation {'; it '.join(found)}."
+        yield from (each for each in case.warnings if "whole taxis" in each)
+        sides = (result.market, case.market)
+        unread = {key: 1 for each in sides for key in read_only_by(each, "simulator", "solver")}
+        unread |= {key: 1 for each in sides for key in read_only_by(each, "solver", "simulator")}
+        if unread:
+            yield f"It is of another market, since only one model reads {_joined(list(unread))}."
     if result.sensitivity is not None:
-        turning = named("sign_holds", False)
-        said.append(
-            f"The sign of the change in {turning} depends on the guesses."
-            if turning
-            else "The signs for rides, waits, income and welfare survive each guess that solves."
-        )
-    return " ".join(said)
+        if turning := named("sign_holds", False):
+            yield f"The sign of the change in {turning} depends on the guesses."
+        else:
+            yield f"The signs for {named('sign_holds', True)} survive each guess that solves."
 
 
 def _joined(words: list[str]) -> str:

@@ -143,7 +143,7 @@ def _others(market: Market, fares: bool) -> tuple[dict[str, Equilibrium], list[s
         found[GIVEN] = solve_market(market)
     except NoEquilibrium as error:
         notes.append(f"As given, {error}.")
-    reasons = [why_no_best_fare(market) * fares, why_no_best_fleet(market)]
+    reasons = [why_no_best_fare(market) if fares else "", why_no_best_fleet(market)]
     notes += [f"{why[0].upper()}{why[1:]}." for why in reasons if why]
     if not any(reasons):
         try:

@@ -43,10 +43,11 @@ class WelfareSearch:
             )
         if level is None:
             raise NoEquilibrium(f"{self.trials.market.name}: welfare has no peak in the fare")
-        choices = self._sized(level)
+        # The search is local, so what is given may be on a higher peak.
+        choices = max(self._sized(level), self.trials.given.copy(), key=self.welfare)
         if np.isinf(self.welfare(choices)):
             raise NoEquilibrium(self._out_of_reach(choices, fares))
-        return self._whole(choices)
+        return max(self._whole(choices), self.trials.given.copy(), key=self.welfare)
 
     def neighbours(self, choices: Floats, fleet: int) -> list[Floats]:
         """The choices with other sizes of one fleet, from a tenth to four times."""

@@ -2,10 +2,11 @@
 
 from functools import partial
 
+from flagfall.market.readers import simulator_only
 from flagfall.policy.optimize.best_welfare import BEST, FIRMS, GIVEN, BestWelfare
 from flagfall.policy.optimize.competition import Optimum
 from flagfall.viz.text.parts import Marked, TextTable, Writeup, fleet_table
-from flagfall.viz.text.wording import DISPLAY, Display, number
+from flagfall.viz.text.wording import DISPLAY, Display, number, only_simulated
 from flagfall.viz.text.worst_zones import longest_waits
 
 SHOWN = {
@@ -26,7 +27,8 @@ SHOWN = {
 def writeup(result: Optimum) -> Writeup:
     zones = partial(longest_waits, result.equilibrium, "In equilibrium")
     found = _of_welfare(result) if isinstance(result, BestWelfare) else _of_profit(result)
-    return found._replace(zones=zones)
+    unread = only_simulated(simulator_only(result.market))
+    return found._replace(zones=zones, parts=[*found.parts, *unread])
 
 
 def _of_profit(result: Optimum) -> Writeup:
@@ -84,6 +86,10 @@ def _of_welfare(result: BestWelfare) -> Writeup:
         answer += (
             f" That is {number(abs(gain))} an hour {'more' if gain >= 0 else 'less'} than as given."
         )
+        if gain < 0 and result.least_income is not None:
+            answer += " As given, drivers earn less than that floor, which has this cost."
+        elif gain < 0:
+            answer += " As given, free entry leaves a fleet that is not whole, and this one is."
     if FIRMS in welfare:
         taxis = beside["size"][beside["choice"] == FIRMS].sum()
         answer += (

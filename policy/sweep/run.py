@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import pandas as pd
@@ -15,8 +15,8 @@ from flagfall.market.errors import FlagfallError, InputError, NoEquilibrium, sug
 from flagfall.market.fixed_demand import warn_if_prices_are_ignored
 from flagfall.market.metrics import as_json
 from flagfall.market.model import Market
+from flagfall.market.readers import Model, ignored_keys, start_summary
 from flagfall.market.scenario.file_keys import ELASTICITIES
-from flagfall.market.simulator_only import start_summary
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.notes import note
 from flagfall.policy.optimize.competition import optimize_market
@@ -26,7 +26,12 @@ from flagfall.validation.simulate.result import Simulation, summarize
 from flagfall.validation.validate.run import validate_market
 from flagfall.workers.jobs import SavedAsJson, Workers
 
-JOBS = ("solve", "simulate", "validate", "optimize")
+JOBS: dict[str, tuple[Model, ...]] = {  # With the models that each runs.
+    "solve": ("solver",),
+    "simulate": ("simulator",),
+    "validate": ("solver", "simulator"),
+    "optimize": ("solver",),
+}
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,7 @@ class Sweep(Displayable):
         keys: The scenario keys that were varied.
         points: A row for each point: its settings, its status, and the reason if it failed.
         table: A row for each point, fleet, service and metric. A failed point has one row.
+        warnings: Which of the keys a model that was run does not read.
     """
 
     market: Market
@@ -117,6 +123,7 @@ class Sweep(Displayable):
     keys: list[str]
     points: pd.DataFrame
     table: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints, as a dictionary."""
@@ -124,6 +131,7 @@ class Sweep(Displayable):
             "scenario": self.market.name,
             "job": self.job,
             "keys": self.keys,
+            "warnings": self.warnings,
             "failed": int((self.points["status"] == "failed").sum()),
             "points": list(as_json(self.points).values()),
             "rows": list(as_json(self.table).values()),
@@ -183,7 +191,13 @@ def sweep_market(
         table["cause"] = table.pop("cause").fillna("")
     about_runs = pd.DataFrame([result.about_run for result in results])
     by_point = by_point.join(about_runs.convert_dtypes())
-    return Sweep(market, job, list(vary), by_point, table)
+    unread = ignored_keys(_first_market(base, grid), list(vary), *JOBS[job])
+    return Sweep(market, job, list(vary), by_point, table, unread)
+
+
+def _first_market(base: Market, grid: list[dict[str, Any]]) -> Market:
+    markets = (_market_at(base, point) for point in grid)
+    return next((each for each in markets if isinstance(each, Market)), base)
 
 
 def _market_at(market: Market, point: dict[str, Any]) -> Market | InputError:

@@ -51,7 +51,13 @@ def writeup(result: Sweep) -> Writeup:
             parts.append(f"{settings}: only the simulator reads: {point['simulator_only']}.")
     about = f"This is the market before the sweep set {', '.join(result.keys)}."
     kind = f"{result.job} at {len(result.points)} points"
-    return Writeup(result.market.name, kind, _answer(result), parts, about_market=about)
+    return Writeup(
+        result.market.name,
+        kind,
+        " ".join([_answer(result), *result.warnings]),
+        parts,
+        about_market=about,
+    )
 
 
 def _answer(sweep: Sweep) -> str:

@@ -33,6 +33,7 @@ class AppMatching(StreetService):
         super().__init__(streets, env, fleet, np.zeros_like(streets.hailing[fleet]))
         self._app, self._rule, self._radius = app, rule, app.radius or math.inf
         self._in_batches = app.matching == "batched" or rule is not None
+        self._gathering = False
         if self._in_batches:
             env.process(self._batches())
 
@@ -48,6 +49,11 @@ class AppMatching(StreetService):
         self._standing.add(taxi, node)
         if self._in_batches or not waiting.node_of:
             return
+        if self._env.peek() <= self._env.now:  # More may come at once, as when a shift joins.
+            if not self._gathering:
+                self._gathering = True
+                self._env.set_alarm(self._env.now, self._match_gathered)
+            return
         by_age = self._app.matching == "oldest"
         if by_age and self._app.radius is None:
             self._pair(next(iter(waiting.node_of)), taxi)
@@ -57,6 +63,18 @@ class AppMatching(StreetService):
         elif len(nodes := self._near(waiting, node, EVERYONE)[0]):
             firsts = (waiting.queues[each][0] for each in nodes.tolist())
             self._pair(min(firsts, key=attrgetter("requested_at")), taxi)
+
+    def _match_gathered(self, _: object) -> None:
+        """One by one, the first taxi to join would be sent to a customer at another's corner."""
+        self._gathering = False
+        if self._app.matching != "oldest":
+            self._match_batch()
+            return
+        for customer in list(self._customers.node_of):
+            if not self._standing.node_of:
+                break
+            if (taxi := self._nearest(self._standing, customer.corner)) is not None:
+                self._pair(customer, taxi)
 
     def why_lost(self, customer: Customer, reason: int) -> int:
         """Impatience is put down to the radius if taxis were idle, but all beyond it."""
@@ -90,14 +108,15 @@ class AppMatching(StreetService):
     def _batches(self) -> Generator[simpy.Event, None, None]:
         while True:
             yield self._env.timeout(self._app.batch_time)
-            customers, taxis = list(self._customers.node_of), list(self._standing.node_of)
-            if customers and taxis:
-                hours = self._hours_between(customers, taxis)
-                pairs = (
-                    self._ask(customers, taxis, hours) if self._rule else least_total_time(hours)
-                )
-                for first, second in pairs:
-                    self._pair(customers[first], taxis[second])
+            self._match_batch()
+
+    def _match_batch(self) -> None:
+        customers, taxis = list(self._customers.node_of), list(self._standing.node_of)
+        if customers and taxis:
+            hours = self._hours_between(customers, taxis)
+            pairs = self._ask(customers, taxis, hours) if self._rule else least_total_time(hours)
+            for first, second in pairs:
+                self._pair(customers[first], taxis[second])
 
     def _hours_between(self, customers: list[Customer], taxis: list[TaxiView]) -> Floats:
         """By [customer, taxi], searching from the fewer. Infinite beyond the radius.

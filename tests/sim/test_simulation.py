@@ -16,7 +16,7 @@ import flagfall
 from flagfall.market.support.threads import with_threads
 from flagfall.sim.agents import TaxiState
 from flagfall.sim.behaviour.beliefs import FIRST_SEARCH, FIRST_WAIT, Beliefs, Observation
-from flagfall.sim.model import TaxiModel, taxi_counts
+from flagfall.sim.model import TaxiModel
 from flagfall.sim.taxi import Taxi
 
 
@@ -30,7 +30,7 @@ def test_taxis_and_customers_are_conserved(market, seed):
         model.step()
         states = Counter(taxi.state for taxi in model.agents)
         riding = sum(pool.pickups - pool.dropoffs for pool in pools)
-        assert states.total() == sum(taxi_counts(market))
+        assert states.total() == sum(market.whole_taxis)
         assert states[TaxiState.IDLE] == model.idle.sum()
         assert states[TaxiState.OCCUPIED] == riding
         assert states[TaxiState.VACANT] == np.sum(model.heading)

@@ -12,7 +12,7 @@ from flagfall.equilibrium.solving import solve_market
 from flagfall.loading.from_scenario import changed
 from flagfall.market.metrics import CORE_METRICS, Activity, as_json, fractions, optional
 from flagfall.market.model import Market
-from flagfall.market.simulator_only import asks_for_equilibrium, simulator_only, start_summary
+from flagfall.market.readers import asks_for_equilibrium, simulator_only, start_summary
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.market.support.display import Displayable
 from flagfall.sim.recording.record import Record

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from flagfall.market.metrics import CORE_METRICS
-from flagfall.market.simulator_only import simulator_only
+from flagfall.market.readers import different_markets
 from flagfall.validation.assumptions.run import Assumptions
 from flagfall.viz.text.parts import Part, TextTable, Writeup
-from flagfall.viz.text.wording import only_simulated, percent
+from flagfall.viz.text.wording import percent
 
 
 def writeup(result: Assumptions) -> Writeup:
@@ -24,7 +24,7 @@ def writeup(result: Assumptions) -> Writeup:
         TextTable(["case", "wait", "", "util.", "", "rides", ""], rows),
         "In brackets: half the 95% interval, in points. * Not settled.",
         *rest,
-        *only_simulated(simulator_only(result.market)),
+        *different_markets(result.market),
     ]
     kind = "gaps from the prediction, largest first"
     return Writeup(result.market.name, kind, f"{as_given} {largest}", parts)

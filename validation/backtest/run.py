@@ -1,6 +1,6 @@
 """Gives both models later days' trips and taxi hours, and scores what they were not given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from flagfall.city.records.observed import (
 from flagfall.defaults import TOLERANCE
 from flagfall.market.metrics import as_json, optional
 from flagfall.market.model import Market
+from flagfall.market.readers import different_markets, read_only_by
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.progress import step
@@ -108,7 +109,7 @@ class Backtest(Displayable):
 def backtest_market(
     market: Market, later: LaterDays, settings: Settings, workers: Workers
 ) -> Backtest:
-    observed, tested = later.observed, later.market
+    observed, tested = later.observed, _in_the_mean_hour(later.market)
     equilibrium, why_none = predicted.equilibrium_for(tested)
     runs = replicate(tested, settings, workers, Extras(trips=True))
     assert runs.trips is not None
@@ -128,6 +129,7 @@ def backtest_market(
     flows = scores.flows_matched(observed.moves(), {name: m.moves for name, m in models.items()})
     warnings = [note.text for note in later.notes if note.kind == "warning"]
     warnings += ([why_none] if why_none else []) + (equilibrium.warnings if equilibrium else [])
+    warnings += different_markets(tested, read_only_by(tested, "simulator", "solver"))
     if simulation.state in ("diverging", "oscillating"):
         warnings.append(f"The simulation is {simulation.state}: {'; '.join(simulation.unsettled)}.")
     if (scored := np.count_nonzero(weights_of(observed.means(metrics[0])))) < 3:
@@ -150,6 +152,12 @@ def backtest_market(
         notes=[note.text for note in later.notes if note.kind != "warning"],
         warnings=warnings,
     )
+
+
+def _in_the_mean_hour(market: Market) -> Market:
+    """The records' trips come as one steady demand, so the roads must not follow the clock."""
+    roads = market.scenario.network.model_copy(update={"profile": None})
+    return replace(market, scenario=market.scenario.model_copy(update={"network": roads}))
 
 
 def _totals(later: LaterDays, models: dict[str, Side], metrics: list[str]) -> pd.DataFrame:

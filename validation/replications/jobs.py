@@ -1,9 +1,5 @@
-"""From a market and its settings to the records of its runs.
+"""From a market and its settings to the records of its runs."""
 
-This is the one way by which the solver's answer reaches the simulator, if the scenario asks for it.
-"""
-
-import dataclasses
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flagfall.equilibrium.givens import as_simulated, steady_state_for
 from flagfall.market.errors import InputError
-from flagfall.market.model import Market, SteadyState
-from flagfall.market.simulator_only import asks_for_equilibrium
+from flagfall.market.model import Market
 from flagfall.market.support.arrays import totals
 from flagfall.market.support.limits import (
     MOST_TAXIS,
@@ -125,36 +121,3 @@ def require_steady(market: Market) -> None:
             f"{market.name}: events: a market with events has no one equilibrium to compare with; "
             "use transient, or --set events=[]"
         )
-
-
-def steady_state_for(market: Market) -> SteadyState | None:
-    if not asks_for_equilibrium(market):
-        return None
-    # Imported here so that any other simulation runs without the solver even loaded.
-    from flagfall.equilibrium.solution import per_origin
-    from flagfall.equilibrium.solving import solve_market
-
-    solution = solve_market(market).state
-    plan = solution.plan
-    pickups = per_origin(market.trips, plan.travel.taxi, market.network.zones)
-    return SteadyState(
-        plan.wait, plan.search, pickups, *plan.travel[:3], plan.vacant, solution.flow, solution.time
-    )
-
-
-def as_simulated(market: Market) -> Market:
-    """With what the scenario leaves to the solver: the pivot, and the taxis on the road."""
-    enters = market.per_fleet("reservation_income").any()
-    if not (enters or market.lacks_pivot):
-        return market
-    from flagfall.equilibrium.solving import solve_market
-
-    market = solve_market(market).market
-    sizes = (market.size / market.scenario.market_size).tolist()
-    fleets = {
-        name: fleet.model_copy(update={"size": size, "reservation_income": None})
-        for (name, fleet), size in zip(market.scenario.fleets.items(), sizes, strict=True)
-    }
-    return dataclasses.replace(
-        market, scenario=market.scenario.model_copy(update={"fleets": fleets})
-    )

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from flagfall.market.metrics import optional
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
+from flagfall.market.timeline import cycle_hours, varies_by_hour
 from flagfall.sim.behaviour.beliefs import MEMORY
 from flagfall.sim.recording.record import Record, fleet_series
 from flagfall.validation.stats.steadiness import (
@@ -36,6 +38,8 @@ class Settling:
             for index, fleet in enumerate(market.fleet_names)
             for metric in WATCHED
         }
+        self._watched |= self._service_shares()
+        self._may_drift_on = False
         self.first = self._detected() if warm_up is None else self._interval_at(warm_up)
         self.warm_up = float(self._starts[self.first])
 
@@ -64,7 +68,24 @@ class Settling:
             state = "warming" if after.state == "steady" else after.state
             return Steadiness(state, [mixed, *after.reasons])
         # A slow swing needs all the time that there is to show itself.
-        return self._judged(self.first, len(self._starts) // 3, tolerance)
+        judged = self._judged(self.first, len(self._starts) // 3, tolerance)
+        long_enough = self._hours - self.warm_up >= 2 * MEMORY
+        self._may_drift_on = (
+            judged.state == "warming" and long_enough and not varies_by_hour(self._market)
+        )
+        return judged
+
+    def far_drifts(self, metric: str) -> Floats:
+        """By fleet: the relative change from the mean, if the drift went on twice as long again.
+
+        It is NaN unless `steadiness` has found a run that is past its cold start, and still drifts.
+        """
+        if not self._may_drift_on or metric not in WATCHED:
+            return np.full(len(self._market.fleets), np.nan)
+        lines = (
+            self._watched[fleet, metric][:, self.first :] for fleet in self._market.fleet_names
+        )
+        return np.array([2.5 * drift(line).size for line in lines])
 
     def drifts(self, metric: str) -> Floats:
         """By fleet: the relative drift over the measured hours, or 0 where it may be noise."""
@@ -84,9 +105,50 @@ class Settling:
         if swing and is_oscillation(swing, tolerance, self._market.scenario.demand.burst_size):
             reason = f"idle taxis swing with a period of {swing.period:.2f} h"
             return Steadiness("oscillating", [reason])
+        if varies_by_hour(self._market):
+            return self._cycle_by_cycle(tolerance)
         rides = np.mean([run.completed.sum() for run in self._records])
         may_diverge = bool(rides >= LEAST_RIDES_A_TAXI * self._market.size.sum())
         return judge_trends(self._watched, first, tolerance, may_diverge)
+
+    def _service_shares(self) -> dict[tuple[str, str], Floats]:
+        """Riders and drivers can move between services for days, while the totals hardly change."""
+        market = self._market
+        # [offer, replication, interval]
+        rides = np.array(
+            [[each.rides.sum(axis=1) for each in run.activity] for run in self._records]
+        )
+        rides = rides.transpose(2, 0, 1)
+        shares = _filled(
+            *(x.transpose(1, 2, 0) for x in (rides, market.by_fleet(rides)[market.offers.fleet]))
+        )
+        return {
+            (f"{market.fleet_names[fleet]} {service}", "share"): shares[:, :, offer]
+            for offer, (fleet, service) in enumerate(zip(*market.offers[:2], strict=True))
+            if len(market.fleets[fleet].services) > 1
+        }
+
+    def _cycle_by_cycle(self, tolerance: float) -> Steadiness:
+        """With a profile, queues rise and fall by design. So means over whole cycles are judged."""
+        cycle = cycle_hours(self._market)
+        width = max(round(cycle / self._records[0].ends[0]), 1)
+        if len(self._starts) - self.first < max(2 * width, width + PARTS):
+            why = (
+                f"the market follows a profile of {cycle} hours, and it takes two whole cycles "
+                "after the warm-up to tell whether it repeats; use transient, or give more hours"
+            )
+            return Steadiness("warming", [why])
+        means = {
+            key: sliding_window_view(line[:, self.first :], width, axis=1).mean(axis=2)
+            for key, line in self._watched.items()
+        }
+        # A queue that clears in each cycle is not running away, however long its peak.
+        queue = sum(self._watched[fleet, "waiting_customers"] for fleet in self._market.fleet_names)
+        least = sliding_window_view(np.mean(queue, axis=0), width).min(axis=1)
+        early, middle, last = least[[len(least) // 10, len(least) // 2, -1]]
+        if last > 2 * early + 5 and last > 1.3 * middle:
+            return Steadiness("diverging", ["the queue never clears, and grows with each cycle"])
+        return judge_trends(means, 0, tolerance, may_diverge=False)
 
     def _slow_searches(self) -> list[str]:
         """A run sees no search longer than itself, so it must be several searches long."""

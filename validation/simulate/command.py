@@ -65,13 +65,10 @@ def build_model(
     Returns:
         The model, before its first step.
     """
+    from flagfall.equilibrium.givens import as_simulated, steady_state_for
     from flagfall.sim.model import TaxiModel
     from flagfall.sim.running import stream
-    from flagfall.validation.replications.jobs import (
-        as_simulated,
-        require_simulable,
-        steady_state_for,
-    )
+    from flagfall.validation.replications.jobs import require_simulable
 
     require_whole("seed", seed, 0)
     require_simulable(market)

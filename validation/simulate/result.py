@@ -2,13 +2,15 @@
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from flagfall.market.event_warnings import event_warnings
 from flagfall.market.metrics import ByZone, as_json, services_as_json
 from flagfall.market.model import Market
-from flagfall.market.simulator_only import from_the_solver, simulator_only, start_summary
+from flagfall.market.readers import from_the_solver, simulator_only, start_summary
 from flagfall.market.support.display import Displayable
 from flagfall.sim.recording.trace import Trace
 from flagfall.sim.recording.trip_table import TripTable
@@ -83,6 +85,11 @@ class Simulation(Displayable):
         """What a run folder exports for a GIS, by the prefix of its fields."""
         return {"": self}
 
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What to know before relying on the result, such as an event that the run never met."""
+        return event_warnings(self.market, self.settings.hours)
+
     def run_summary(self) -> dict[str, Any]:
         """The part of `summary` that says how the run was made and how it went."""
         return {
@@ -107,7 +114,7 @@ class Simulation(Displayable):
     def summary(self) -> dict[str, Any]:
         """What `--json` prints, as a dictionary."""
         nested = {"fleets": as_json(self.fleets), "services": services_as_json(self.services)}
-        return self.run_summary() | self.totals | nested
+        return self.run_summary() | self.totals | nested | {"warnings": self.warnings}
 
     def tables(self, *, trips: bool = True) -> dict[str, pd.DataFrame]:
         """The tables of a run folder, by name.

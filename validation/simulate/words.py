@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from flagfall.market.simulator_only import from_the_solver
+from flagfall.market.readers import from_the_solver
 from flagfall.validation.simulate.result import Simulation
 from flagfall.viz.text.parts import Part, Writeup, fleet_table
-from flagfall.viz.text.wording import describe_fleets, earnings, number
+from flagfall.viz.text.wording import describe_fleets, earnings, lost_requests, number
 from flagfall.viz.text.worst_zones import longest_waits
 
 STATES = {
@@ -18,6 +18,7 @@ STATES = {
 
 def writeup(result: Simulation) -> Writeup:
     answer = f"In the simulation, {describe_fleets(result.fleets)}"
+    answer += "".join(f" {warning}" for warning in result.warnings)
     answer += "" if result.settled else f" {STATES[result.state]}."
     notes = [*earnings(result.fleets), *run_notes(result)]
     parts: list[Part] = [fleet_table(result.fleets, result.services), *notes]
@@ -35,8 +36,9 @@ def run_notes(simulation: Simulation, steady: bool = True) -> list[str]:
         f"{simulation.rides:,} rides."
         + (f" Warm-up: {simulation.warm_up:.3g} h, {how}." if steady else ""),
         *(
-            f"Waits for {name}: half are under {number(fleet['customer_wait_median_h'], 60)} min, "
-            f"and nine in ten under {number(fleet['customer_wait_p90_h'], 60)}."
+            f"Of those whom {name} picks up, half wait under "
+            f"{number(fleet['customer_wait_median_h'], 60)} min, and nine in ten under "
+            f"{number(fleet['customer_wait_p90_h'], 60)}.{lost_requests(fleets.loc[[name]])}"
             for name, fleet in fleets.dropna(subset="customer_wait_median_h").iterrows()
         ),
         f"Still waiting at the end of a run: {fleets['waiting_at_end'].sum():,.0f} customers, "
@@ -52,7 +54,7 @@ def run_notes(simulation: Simulation, steady: bool = True) -> list[str]:
         notes.append(f"The zones that lost most are {zones}; unserved.csv has them all.")
     if gave_up := fleets["searches_given_up_per_hour"].sum():
         notes.append(f"Drivers gave up on a zone {number(gave_up)} times an hour.")
-    notes += from_the_solver(simulation.market)
+    notes += [*from_the_solver(simulation.market), *simulation.warnings]
     if steady and not simulation.settled:
         notes.append(f"{STATES[simulation.state]}: {'; '.join(simulation.unsettled)}.")
     return notes

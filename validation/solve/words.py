@@ -3,7 +3,7 @@
 from functools import partial
 
 from flagfall.equilibrium.result import Equilibrium
-from flagfall.market.simulator_only import simulator_only
+from flagfall.market.readers import simulator_only
 from flagfall.viz.text.parts import Writeup, fleet_table
 from flagfall.viz.text.wording import describe_fleets, earnings, number, only_simulated
 from flagfall.viz.text.worst_zones import longest_waits

@@ -1,10 +1,13 @@
 """Explains an unsettled run by its equilibrium's stability, for the markets that this covers."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from flagfall.equilibrium.result import Equilibrium
+from flagfall.equilibrium.solving import solve_market
 from flagfall.market.errors import FlagfallError, InputError
 from flagfall.market.model import Market
+from flagfall.market.readers import read_only_by
 from flagfall.market.support.progress import step
 from flagfall.sim.rules import Rules
 from flagfall.validation.stability.feedback import Feedback, analysing
@@ -31,15 +34,32 @@ def diagnose(equilibrium: Equilibrium, swings: bool, rules: Rules | None) -> Dia
         delay = simulated_delay(market.scenario.drivers.delay)
         try:
             with step("finding why it does not settle"), analysing(market):
+                if read_only_by(market, "solver", "simulator"):
+                    equilibrium = solve_market(without_wait_factors(market))
                 feedback = Feedback(equilibrium)
                 if (stable := feedback.is_stable(delay)) and not swings:
                     return None
                 edge, period = feedback.critical_delay, feedback.period_at(delay)
-                words = explanation(feedback, delay) + stable * _despite(edge, delay)
+                words = explanation(feedback, delay) + (_despite(edge, delay) if stable else "")
                 return Diagnosis(words, stable, edge, feedback.critical_period, period)
         except FlagfallError as error:  # It is no reason to lose the runs.
             reason = str(error)
     return Diagnosis(f"{NOT_COVERED} ({reason}).") if swings else None
+
+
+def without_wait_factors(market: Market) -> Market:
+    """Stability is that of the simulator's rules, in which a `wait_factor` has no part."""
+    fleets = {
+        name: fleet.model_copy(
+            update={
+                key: service.model_copy(update={"wait_factor": None})
+                for key, service in fleet.services.items()
+                if service.wait_factor
+            }
+        )
+        for name, fleet in market.scenario.fleets.items()
+    }
+    return replace(market, scenario=market.scenario.model_copy(update={"fleets": fleets}))
 
 
 def explanation(feedback: Feedback, delay: float) -> str:

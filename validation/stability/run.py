@@ -12,12 +12,12 @@ from flagfall.equilibrium.solving import solve_market
 from flagfall.market.errors import FlagfallError
 from flagfall.market.metrics import as_json, optional
 from flagfall.market.model import Market
-from flagfall.market.simulator_only import follows_the_clock, simulator_only
+from flagfall.market.readers import follows_the_clock, read_only_by, simulator_only
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.progress import step
 from flagfall.validation.replications.jobs import require_simulable
 from flagfall.validation.replications.settings import Settings
-from flagfall.validation.stability.diagnosis import explanation, span
+from flagfall.validation.stability.diagnosis import explanation, span, without_wait_factors
 from flagfall.validation.stability.feedback import Feedback, analysing
 from flagfall.validation.stability.trials import EdgeRuns, run_trials, simulated_delay
 from flagfall.workers.jobs import Workers
@@ -94,13 +94,15 @@ def stability_of(
 ) -> Stability:
     if runs:
         require_simulable(market)
-    equilibrium, delay = solve_market(market), market.scenario.drivers.delay
+    equilibrium, delay = solve_market(without_wait_factors(market)), market.scenario.drivers.delay
     with analysing(market):
         feedback = Feedback(equilibrium)
         pattern, words = pattern_table(market, feedback), explanation(feedback, delay)
         stable, period = feedback.is_stable(delay), feedback.period_at(delay)
         edge = (feedback.critical_delay, feedback.critical_period)
         warnings = [*equilibrium.warnings, *_cautions(equilibrium, feedback, pattern)]
+    if unread := read_only_by(market, "solver", "simulator"):
+        warnings.append(f"This leaves out {' and '.join(unread)}, which the simulator ignores.")
     region = region_table(equilibrium.market, feedback, points)
     trials = run_trials(market, feedback, runs, own_hours, workers) if runs else None
     return Stability(market, stable, *edge, period, words, pattern, region, warnings, trials)

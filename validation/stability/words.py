@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from flagfall.market.model import Market
-from flagfall.market.simulator_only import asks_for_equilibrium
+from flagfall.market.readers import asks_for_equilibrium
 from flagfall.validation.stability.diagnosis import span
 from flagfall.validation.stability.run import Stability, sides_of
 from flagfall.validation.stability.trials import EdgeRuns

@@ -46,14 +46,16 @@ def judge_trends(whole: Watched, first: int, tolerance: float, may_diverge: bool
     significance = FALSE_ALARMS / (2 * len(whole))
     moving, runaway = [], []
     for (fleet, metric), series in whole.items():
-        name, measured = f"{WATCHED[metric]} of {fleet}", series[:, first:]
+        name, measured = f"{WATCHED.get(metric, metric)} of {fleet}", series[:, first:]
+        # A service's share is the slowest to settle, and hardly moves by chance.
+        least_p = FALSE_ALARMS if metric == "share" else significance
         changes = [
             f"{name} {wording.format(change.size)}"
             for change, wording in (
                 (drift(measured), "drifted by {:+.0%}"),
                 (late_change(measured), "moved by {:+.0%} near the end"),
             )
-            if change.p_value < significance and abs(change.size) > tolerance
+            if change.p_value < least_p and abs(change.size) > tolerance
         ]
         # A market diverges by a queue that grows, or by rides that die out.
         if metric == "waiting_customers":

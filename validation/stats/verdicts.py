@@ -41,11 +41,17 @@ class Judge:
     state: RunState
 
     def rows(
-        self, metric: str, predicted: Floats, totals: Floats, drift: Floats | float = 0.0
+        self,
+        metric: str,
+        predicted: Floats,
+        totals: Floats,
+        drift: Floats | float = 0.0,
+        far_drift: Floats | float = np.nan,
     ) -> pd.DataFrame:
         """`totals` is by [numerator | denominator, replication, row].
 
         `drift` is each row's relative change over the measured hours, where that is not noise.
+        A run that is still on the move differs only if it would after a change of `far_drift` too.
         """
         confidence, (top, bottom) = self.standard.confidence, totals
         mean, low, high, spread = estimate(top, bottom, confidence)
@@ -58,13 +64,16 @@ class Judge:
             # Counting none has no spread, yet does not rule out a rare event: use Poisson's bound.
             rare = -np.log(1 - confidence) / bottom.sum(axis=0)
             high = np.where((mean == 0) & (predicted > 0), rare, high)
-        verdicts, if_drift_goes_on = (
+        verdicts, if_drift_goes_on, much_later = (
             np.array(list(map(verdict, predicted, low + shift, high + shift, margin)), object)
-            for shift in (0.0, drift * mean)
+            for shift in (0.0, drift * mean, far_drift * mean)
         )
         unclear = verdicts == "inconclusive"
-        # A run that is warming up proves nothing. One that never settles cannot agree.
-        unproven = (self.state == "warming") | ((self.state != "steady") & (verdicts != "differs"))
+        same_side = (mean - predicted) * (mean * (1 + far_drift) - predicted) > 0
+        for_good = (much_later == "differs") & same_side
+        # A run that is warming up proves little. One that never settles cannot agree.
+        unproven = (self.state == "warming") & ~for_good
+        unproven |= (self.state != "steady") & (verdicts != "differs")
         causes = np.select(
             [
                 np.isnan(predicted),

@@ -74,7 +74,7 @@ def _over_phases(axes: Axes, result: Transient, title: str) -> Axes:
             zorder=0,
             label=label,
         )
-    axes.set_xlim(0, phases["end_h"].max())
+    axes.set_xlim(0, result.phases["end_h"].max())
     axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
     return tidy(axes, "hours", "", title)
 

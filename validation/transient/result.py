@@ -7,7 +7,7 @@ import pandas as pd
 
 from flagfall.market.metrics import as_json
 from flagfall.market.model import Market
-from flagfall.market.simulator_only import follows_the_clock, start_summary
+from flagfall.market.readers import follows_the_clock, start_summary
 from flagfall.market.support.display import Displayable
 from flagfall.validation.replications.measured import WAIT_PERCENTILES
 from flagfall.validation.simulate.result import Simulation
@@ -70,6 +70,7 @@ class Transient(Displayable):
         waits = as_json(self.simulation.fleets[list(WAIT_PERCENTILES)])
         own = {"tolerance": self.tolerance, "phases": phases, "fleets": waits}
         own |= start_summary(self.market) | {"simulator_only": self.simulator_only}
+        own["warnings"] = self.simulation.warnings
         own["by_hour"] = list(as_json(self.by_hour).values())
         return {key: run[key] for key in kept} | own
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from flagfall.market.readers import different_markets
 from flagfall.validation.simulate.words import run_notes, worst_zones
 from flagfall.validation.transient.result import Transient
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup
-from flagfall.viz.text.wording import DISPLAY, number, only_simulated, percent
+from flagfall.viz.text.wording import DISPLAY, number, percent
 
 MOST_PHASES = 5  # That a terminal shows in full.
 
@@ -20,7 +21,7 @@ def writeup(result: Transient) -> Writeup:
 
 def _writeup(result: Transient) -> Writeup:
     notes = run_notes(result.simulation, steady=False)
-    notes += only_simulated(result.simulator_only)
+    notes += different_markets(result.market, result.simulator_only)
     name, phases = result.market.name, _phases(result)
     if len(result.phases) <= MOST_PHASES:
         return Writeup(name, "through its phases", _answer(result), [*phases, *notes])

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from flagfall.equilibrium.result import Equilibrium
+from flagfall.equilibrium.solution import tie_spread
 from flagfall.equilibrium.solving import solve_market
 from flagfall.market.errors import InputError
 from flagfall.market.metrics import CORE_METRICS, LEVELS, fractions, row_keys
@@ -62,8 +63,10 @@ def compare(
         for metric in CORE_METRICS if "zone" in keys else (*CORE_METRICS, "profit_per_hour"):
             totals = np.stack([each[metric] for each in by_run], axis=1)
             values = predicted[metric].to_numpy(float, na_value=np.nan)
-            drift = settling.drifts(metric) if level == "fleets" else 0.0
-            part = keys.join(judge.rows(metric, values, totals, drift))
+            drifts = (
+                [settling.drifts(metric), settling.far_drifts(metric)] if level == "fleets" else []
+            )
+            part = keys.join(judge.rows(metric, values, totals, *drifts))
             if "zone" in keys:
                 few = predicted["idle_taxis"].to_numpy(float) < FEW_IDLE_TAXIS
                 part.insert(len(part.columns) - 1, "few_idle_taxis", few)
@@ -75,6 +78,9 @@ def compare(
     flow = equilibrium.links["flow"].to_numpy()
     links = judge.rows("flow", flow, np.array([counts + background * hours, hours]))
     links["unused"] = (flow - background < NO_FLOW) & ~counts.any(axis=0)
+    if (differs := (links["verdict"] == "differs").to_numpy()).any():
+        tied = differs & (tie_spread(market, equilibrium.state) > links["margin"].to_numpy(float))
+        links.loc[tied, ["verdict", "cause"]] = "inconclusive", "routes tie"
 
     deciding = tables["fleets"][tables["fleets"]["metric"].isin(CORE_METRICS)]
     swings = simulation.state == "oscillating"

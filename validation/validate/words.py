@@ -5,11 +5,14 @@ from functools import partial
 import pandas as pd
 
 from flagfall.market.metrics import CORE_METRICS
+from flagfall.market.readers import different_markets
+from flagfall.market.support.notes import counted
+from flagfall.market.timeline import varies_by_hour
 from flagfall.validation.simulate.words import STATES, run_notes, worst_zones
 from flagfall.validation.validate.result import FEW_IDLE_TAXIS, Validation, count_verdicts
 from flagfall.viz.outlines import zone_titles
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
-from flagfall.viz.text.wording import DISPLAY, number, only_simulated, percent
+from flagfall.viz.text.wording import DISPLAY, number, percent
 from flagfall.viz.text.worst_zones import WORST
 
 
@@ -67,7 +70,7 @@ def _answer(validation: Validation) -> str:
             *([validation.stability.explanation] if validation.stability else []),
             *collapses,
             *fitted,
-            *only_simulated(validation.simulation.simulator_only),
+            *different_markets(validation.market, validation.simulation.simulator_only),
         ]
     )
 
@@ -82,12 +85,18 @@ def _reason(validation: Validation) -> str:
             for row in rows[rows["verdict"] == "differs"].to_dict("records")
         )
         found = [f"Outside the {tolerance} tolerance: {gaps}."] if gaps else []
-        if not validation.settled:
+        if validation.state == "warming":
+            found.append(
+                "The run still drifts, but too slowly to close that gap in twice its time."
+            )
+        elif not validation.settled:
             found.insert(0, f"{STATES[validation.state]}, and so never reaches its equilibrium.")
         return " ".join(found)
     reason, advice = f"Some intervals cross the edge of the {tolerance} tolerance.", "more hours"
     if not validation.settled:
         reason = "The run is still warming up, so it proves nothing either way."
+        if varies_by_hour(validation.market):
+            return "The market changes by the hour, and has no one equilibrium. Use transient."
     elif (rows["cause"] == "drifting").any():
         reason = f"A total is drifting across the edge of the {tolerance} tolerance."
     elif validation.replications_needed:
@@ -98,13 +107,13 @@ def _reason(validation: Validation) -> str:
 
 
 def detail_notes(validation: Validation) -> list[str]:
-    def counted(table: pd.DataFrame) -> str:
+    def tally(table: pd.DataFrame) -> str:
         return "{agrees} agree, {differs} differ, {inconclusive} inconclusive".format(
             **count_verdicts(table)
         )
 
     zones, links = validation.zones, validation.links
-    notes = [f"Zone metrics: {counted(zones)}."]
+    notes = [f"Zone metrics: {tally(zones)}."]
     if thin := zones["few_idle_taxis"].sum() // len(CORE_METRICS):
         notes.append(
             f"{thin} of {len(zones) // len(CORE_METRICS)} zones (by fleet) have under "
@@ -115,7 +124,9 @@ def detail_notes(validation: Validation) -> list[str]:
         unused = (
             f", and {links['unused'].sum():,} unused on both sides" if links["unused"].any() else ""
         )
-        notes.append(f"Link flows: {counted(links)}{unused}; {gap:.1%} apart overall.")
+        notes.append(f"Link flows: {tally(links)}{unused}; {gap:.1%} apart overall.")
+    if tied := (links["cause"] == "routes tie").sum():
+        notes.append(f"On {counted(tied, 'link')}, routes tie, so any split between them will do.")
     if validation.market.corners:
         notes.append(
             "Door to door, expect single links to differ: the solver routes taxis from one "

@@ -9,9 +9,10 @@ import pandas as pd
 
 from flagfall.equilibrium.phases import Phase, solve_phases
 from flagfall.market.errors import InputError
+from flagfall.market.event_warnings import event_warnings
 from flagfall.market.model import Market
 from flagfall.market.network import Network
-from flagfall.market.simulator_only import start_summary
+from flagfall.market.readers import start_summary
 from flagfall.sim.agents import DisplayState
 from flagfall.sim.recording.trace import COUNTS, Trace
 
@@ -110,6 +111,7 @@ class Recording:
             **start_summary(self.market),
             "start_h": self.span[0],
             "end_h": self.span[1],
+            "warnings": event_warnings(self.market, self.span[1]),
             "taxis": self._taxis[0],
             "taxis_shown": self._taxis[1],
             **beside,

@@ -1,6 +1,5 @@
 """A result on an 80-column terminal, where users' text stays text."""
 
-from collections.abc import Collection
 from typing import IO
 
 from rich import box
@@ -15,8 +14,8 @@ from flagfall.viz.text.parts import ClaimLine, Marked, TextTable, Writeup
 _STYLES = {"heading": "bold", "good": "green", "bad": "red", "unsure": "yellow"}
 
 
-def show(writeup: Writeup, stream: IO[str], said: Collection[str] = ()) -> None:
-    """The answer comes last, where the eye rests. Warnings already `said` are not repeated."""
+def show(writeup: Writeup, stream: IO[str]) -> None:
+    """The answer comes last, where the eye rests. What it says is not said before it."""
     say = Console(file=stream, force_jupyter=False).print
     say(_text(f"{writeup.subject}: {writeup.kind}", "bold"))
     if writeup.leads:
@@ -27,7 +26,7 @@ def show(writeup: Writeup, stream: IO[str], said: Collection[str] = ()) -> None:
         elif isinstance(part, ClaimLine):
             say(_text(part.claim))
             say(Padding.indent(Text.assemble(_styled(part.outcome), ": ", part.evidence), 4))
-        elif part not in said:
+        elif not (isinstance(part, str) and part in writeup.answer):
             say(_styled(part))
     if writeup.leads:
         return

@@ -17,6 +17,7 @@ class Display(NamedTuple):
         return f"{self.name}, {self.unit}" if self.unit else self.name
 
 
+MANY_LOST = 0.01  # Of the requests.
 DISPLAY = {
     "rides_per_hour": Display("rides", "/h"),
     "utilization": Display("utilization", "%", 100),
@@ -80,5 +81,18 @@ def describe_fleets(fleets: pd.DataFrame) -> str:
     busy = (fleets["utilization"] * fleets["taxis_on_road"]).sum() / taxis
     return (
         f"{taxis:,.0f} taxis give {number(rides)} rides an hour and are occupied {busy:.0%} of "
-        f"the time. Customers wait {number(wait, 60)} minutes on average."
+        f"the time. Customers wait {number(wait, 60)} minutes on average.{lost_requests(fleets)}"
     )
+
+
+def lost_share(abandoned: Any, rides: Any) -> float:
+    """The share of the requests that get no taxi, or 0 if it is too small to speak of."""
+    share = 0.0 if pd.isna(abandoned) or not abandoned else float(abandoned / (abandoned + rides))
+    return share if share >= MANY_LOST else 0.0
+
+
+def lost_requests(fleets: pd.DataFrame) -> str:
+    """A sentence to follow any wait, since a short one may be bought with lost customers."""
+    abandoned = fleets["abandoned_per_hour"].sum() if "abandoned_per_hour" in fleets else 0.0
+    share = lost_share(abandoned, fleets["rides_per_hour"].sum())
+    return f" That leaves out the {share:.0%} of requests that get no taxi." if share else ""
