@@ -45,7 +45,8 @@ def first_skims(market: Market) -> Skims:
     """Road costs as if every traveller went by car, or by taxi where there are no cars."""
     trips, assignment = market.trips, new_assignment(market)
     by_car = trips.rate * (market.scenario.car is not None)
-    travel = Travel((trips.rate - by_car)[None], by_car, by_car * 0, by_car * 0)
+    by_taxi = (trips.rate - by_car)[None]
+    travel = Travel(by_taxi, by_car, by_car * 0, by_car * 0, by_taxi)
     assignment.solve(road_demand(market, travel, np.zeros((1, 1, 1))), gap=1e-3)
     return skims_of(market, assignment)
 

@@ -34,7 +34,10 @@ def check(market: Market, solution: Solution) -> dict[str, float]:
     shares = TravelOptions(market, trips, skims).shares(
         plan.wait[:, trips.origin], riders[trips.origin, trips.destination]
     )
-    chosen = np.vstack(plan.travel[:3]) / trips.rate
+    chosen = np.vstack([plan.travel.requests, plan.travel.car, plan.travel.transit]) / trips.rate
+    # Those who wait give up at a rate of 1 / patience.
+    waiting = plan.travel.taxi * np.where(plan.travel.taxi > 0, plan.wait[:, trips.origin], 0.0)
+    leaving = plan.travel.taxi + waiting / (market.counted_patience or np.inf)
 
     served = np.isfinite(plan.wait)
     meetings = Meetings(market, solution, link_time, skims)
@@ -50,8 +53,9 @@ def check(market: Market, solution: Solution) -> dict[str, float]:
     )
     arrivals = plan.vacant.sum(axis=1)[market.offers.fleet] * services
 
-    # No driver may pick a zone that an app serves from outside. Two such nothings are equal.
-    trickle = 1e-3 * meetings.by_app[:, None]
+    # No driver may pick a zone that an app serves from outside, or whose customers all give up.
+    # Two such nothings are equal.
+    trickle = 1e-3 * (meetings.by_app[:, None] | bool(market.counted_patience))
     hours = solution.flow @ link_time + (demand * off_links.time).sum(axis=(1, 2))
     busy = hours[market.vehicles.occupied].sum(axis=1) + hours[market.vehicles.vacant]
     return {
@@ -60,14 +64,17 @@ def check(market: Market, solution: Solution) -> dict[str, float]:
             _node_imbalance(market, solution.flow, demand),
             _apart(hours, (demand * skims.time).sum(axis=(1, 2))),
         ),
-        "mode_shares": _worst(chosen - np.vstack(shares[:3])),
+        "mode_shares": max(
+            _worst(chosen - np.vstack(shares[:3])),
+            _worst((plan.travel.requests - leaving) / trips.rate),
+        ),
         "drivers_logit": _worst(
             ratio(plan.vacant - dropoffs[:, :, None] * heading, dropoffs[:, :, None], 0.0)
         ),
         "flow_balance": max(
             _apart(arrivals + trickle, hires + trickle), _apart(plan.vacant.sum(axis=2), dropoffs)
         ),
-        "meeting_law": _apart(plan.wait[served], meetings.wait(idle)[served]),
+        "meeting_law": _apart(plan.wait[served], meetings.waits()[served]),
         "fleet_hours": _apart(
             busy + market.by_fleet(idle + pickups * meetings.fetch).sum(axis=1), market.size
         ),
@@ -141,14 +148,23 @@ def _best_surplus(
     options = TravelOptions(market, market.trips.take(np.tile(own, points)), skims)
     trial = np.repeat(np.arange(points), len(own))
     low = np.log(meetings.fewest_idle(offer, zone))
-    high = max(np.log(market.size[fleet]), low + 1)
+    a, b = market.offers.exponents[:, offer, 0]
+    demand = meetings.friction[offer, zone] * market.trips.rate[own].sum()
+    most = max(market.size[fleet], (market.size[fleet] ** a * demand ** (b - 1)) ** (1 / b))
+    high = max(np.log(most), low + 1)
+    # The other offers keep their waits.
+    given = ratio(meetings.friction[:, zone], plan.wait[:, zone])
+    given = np.where(
+        (market.offers.exponents[:, :, 0] == 1).all(axis=0), meetings.idle[:, zone], given
+    )
     for _ in range(3):
         counts = np.linspace(low, high, points)
-        idle = np.repeat(meetings.idle[:, zone, None], points, axis=1)
+        idle = np.repeat(given[:, None], points, axis=1)
         idle[offer] = np.exp(counts)
         wait = meetings.wait(idle, zone)
         taxi = choose(options, wait, trial).taxi
         pickups = np.array([totals(trial, row, points) for row in taxi])
+        idle = meetings.idle_for(idle, pickups, zone)
         searches = ratio(idle, pickups * (pickups > 1e-100), np.inf)
         searches[meetings.by_app] = plan.search[meetings.by_app, zone, None]
         services, search = service_shares(market, searches)

@@ -22,6 +22,7 @@ class Meetings:
         self.friction, self.hires = market.offers.friction.copy(), self.pickups.copy()
         self.crossing, self.fetch, self.app_wait = np.zeros((3, *plan.wait.shape))
         self.by_app = np.array([isinstance(service, App) for service in market.services])
+        self._a, self._b = market.offers.exponents
         traffic = street_traffic(market, plan, solution.flow, link_time, skims)
         for offer, service in enumerate(market.services):
             fleet, factor = market.offers.fleet[offer], service.wait_factor or 1.0
@@ -41,10 +42,23 @@ class Meetings:
                     self.crossing[offer] = (
                         corners.per_zone(driving) * traffic.share_of_vacant[offer]
                     )
-            self.friction[offer] *= factor
+            self.friction[offer] *= factor ** (service.customer_exponent or 1.0)
+
+    def waits(self) -> Floats:
+        """W = c / O, where O = n^a c^b / friction."""
+        pickups = np.where(self.pickups > 0, self.pickups, 1.0)
+        by_law = (self.friction * pickups ** (1 - self._b)) ** (1 / self._b) / self.friction
+        return self.wait(self.idle ** (self._a / self._b)) * np.where(self._b == 1, 1.0, by_law)
+
+    def idle_for(self, tried: Floats, pickups: Floats, zone: int) -> Floats:
+        """The idle taxis at which the law gives these pickups the `wait` of the `tried` counts."""
+        friction = self.friction[:, zone, None]
+        waiting = pickups * ratio(friction, tried, np.inf)
+        by_law = ratio(pickups * friction, waiting**self._b, 0.0) ** (1 / self._a)
+        return np.where((self._a == 1) & (self._b == 1), tried, np.nan_to_num(by_law))
 
     def wait(self, idle: Floats, zone: int | slice = slice(None)) -> Floats:
-        """By [offer, zone], or in one `zone` by [offer, count to try]. An app's is fixed."""
+        """At exponents of 1: by [offer, zone], or in one `zone` by [offer, count to try]."""
         friction, crossing, by_app = (
             each[:, zone].reshape(len(idle), -1)
             for each in (self.friction, self.crossing, self.app_wait)

@@ -59,6 +59,7 @@ def _solve(
         if conditions.fleets and error.smallest:  # A size to set would mislead, with a profile.
             has = working.size.sum()
             why = f"no equilibrium: its trips need {least:,.0f} taxis, and it has {has:,.0f}"
+            why += "" if market.counted_patience else "; see solver.counts_patience"
         return closed, None, why, least
     except FlagfallError as error:
         return closed, None, str(error), math.nan

@@ -13,6 +13,7 @@ from flagfall.market.equations import accounts
 from flagfall.market.equations.fares import ride_fares
 from flagfall.market.equations.fleet_hours import idle_taxis, occupied_hours, vacant_hours
 from flagfall.market.equations.link_costs import link_times
+from flagfall.market.equations.meeting import wait_of_served
 from flagfall.market.equations.street_meeting import nearest_taxi
 from flagfall.market.metrics import (
     Activity,
@@ -194,10 +195,11 @@ def hourly_activity(market: Market, solution: Solution) -> Activity:
         vacant_km += km[vehicles.vacant]
     if market.trip_charge is not None:
         tolls += (plan.travel.taxi @ market.trip_charge[trips.origin, trips.destination]).sum()
+    wait = wait_of_served(plan.wait, market.counted_patience, market.in_turn)
     return Activity(
         hours=1.0,
         rides=rides,
-        waited=rides * np.where(rides > 0, plan.wait, 0.0),
+        waited=rides * np.where(rides > 0, wait, 0.0),
         searched=searched,
         idle=idle,
         occupied=per_origin(trips, occupied_hours(plan.travel.taxi, time[route]), zones),
@@ -209,6 +211,7 @@ def hourly_activity(market: Market, solution: Solution) -> Activity:
             market, flow, km[vehicles.occupied].sum(axis=1) + km[vehicles.vacant]
         ),
         tolls=np.array([tolls]),
+        lost=per_origin(trips, plan.travel.requests - plan.travel.taxi, zones),
     )
 
 

@@ -11,6 +11,7 @@ from flagfall.market.equations.driver_choice import service_shares
 from flagfall.market.equations.fares import link_fares
 from flagfall.market.equations.fleet_hours import vacant_hours
 from flagfall.market.equations.link_costs import link_times
+from flagfall.market.equations.meeting import share_served
 from flagfall.market.equations.mode_choice import Shares, TravelOptions
 from flagfall.market.equations.street_meeting import roaming_flow
 from flagfall.market.model import Market, Skims, Trips
@@ -20,10 +21,11 @@ from flagfall.market.support.arrays import Floats, Ints, ratio, totals
 class Travel(NamedTuple):
     """Trips an hour by mode, for each of a market's kinds of trip."""
 
-    taxi: Floats  # [offer, trip]
+    taxi: Floats  # [offer, trip]: rides
     car: Floats
     transit: Floats
     logsum: Floats
+    requests: Floats  # [offer, trip]: the rides, and those who give up
 
 
 class StreetTraffic(NamedTuple):
@@ -145,7 +147,10 @@ def choose(options: TravelOptions, wait: Floats, place: Ints | None = None) -> T
         pair = place * options.market.network.zones + trips.destination
         riders = _settled_riders(shares, trips.rate, pair)
     taxi, car, by_transit, logsum = shares(riders)
-    return Travel(taxi * trips.rate, car * trips.rate, by_transit * trips.rate, logsum)
+    rides = requests = taxi * trips.rate
+    if patience := options.market.counted_patience:
+        rides = requests * share_served(wait, patience)[:, place]
+    return Travel(rides, car * trips.rate, by_transit * trips.rate, logsum, requests)
 
 
 def _settled_riders(shares: Callable[[Floats], Shares], rate: Floats, pair: Ints) -> Floats:

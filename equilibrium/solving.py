@@ -171,7 +171,9 @@ def solve_from_above(market: Market, tolerance: float, solver: FastSolver) -> Ou
     while not attempt(enough * sizes, solver):
         short, enough = enough, 4 * enough
         if enough * sizes.sum() > 1e13:
-            raise FleetTooSmall(f"{market.name}: {_why_no_fleet_serves(market, starved[0])}")
+            raise FleetTooSmall(
+                f"{market.name}: {_why_no_fleet_serves(market, starved[0])}{_patience_hint(market)}"
+            )
     # The shortage may only have been congestion overshooting after a cold start.
     if outcome := attempt(sizes, solver):
         return outcome
@@ -191,7 +193,8 @@ def solve_from_above(market: Market, tolerance: float, solver: FastSolver) -> Ou
     raise FleetTooSmall(
         f"{market.name}: no equilibrium, because customers with no other mode need more taxis "
         f"than there are; the smallest {which} "
-        + ", ".join(f"fleets.{name}.size={size}" for name, size in smallest.items()),
+        + ", ".join(f"fleets.{name}.size={size}" for name, size in smallest.items())
+        + _patience_hint(market),
         smallest,
     )
 
@@ -209,3 +212,10 @@ def _why_no_fleet_serves(market: Market, zone: int) -> str:
             f"better fare elsewhere is worth to them; lower {key}"
         )
     return f"{why}; lower the search_dispersion, or check the links that lead to it"
+
+
+def _patience_hint(market: Market) -> str:
+    if market.counted_patience or "app" in market.offers.service:
+        return ""
+    unset = "" if market.scenario.customers.patience else " and customers.patience"
+    return f". Or let customers give up: set solver.counts_patience=true{unset}"

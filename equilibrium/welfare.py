@@ -9,20 +9,54 @@ from flagfall.market.equations.meeting import LONGEST_WAIT
 from flagfall.market.equations.pivoted_demand import demand_factor, pivot_of
 from flagfall.market.metrics import Activity
 from flagfall.market.model import Market, Pivot
-from flagfall.market.support.arrays import Floats
+from flagfall.market.support.arrays import Floats, ratio
 
 POINTS = 64  # Of the Gauss-Legendre rule along the line from the pivot.
 
 
 def consumer_surplus(market: Market, solution: Solution) -> Floats:
-    """By trip: the area under its demand curve."""
+    """By trip: the area under its demand curve, less what giving up costs."""
     travel, elasticity = solution.plan.travel, market.scenario.demand.elasticity
     if elasticity:
-        made: Floats = travel.taxi.sum(axis=0) + travel.car + travel.transit
-        return made / elasticity
-    if (pivot := pivot_of(market, market.trips)) is not None:
-        return _about_pivot(market, solution, pivot)
-    return -market.trips.rate * travel.logsum
+        surplus: Floats = (travel.requests.sum(axis=0) + travel.car + travel.transit) / elasticity
+    elif (pivot := pivot_of(market, market.trips)) is not None:
+        surplus = _about_pivot(market, solution, pivot._replace(wait=_capped(pivot.wait)))
+    elif market.counted_patience:
+        shares = options_in(market, solution).shares(*_waits_and_riders(market, solution))
+        surplus = -market.trips.rate * shares.logsum
+    else:
+        surplus = -market.trips.rate * travel.logsum
+    return surplus - _cost_of_giving_up(market, solution)
+
+
+def _cost_of_giving_up(market: Market, solution: Solution) -> Floats | float:
+    """By trip: what requests really cost, less the wait and the ride that travellers reckon with.
+
+    All the time that is waited counts, in vain or not. A lost trip counts as if it were made some
+    other way, at twice the cost of the ride in fare and time.
+    """
+    if not (patience := market.counted_patience):
+        return 0.0
+    travel, trips = solution.plan.travel, market.trips
+    lost, asked = travel.requests - travel.taxi, travel.requests > 0
+    reckoned = travel.requests * np.where(asked, _waits_and_riders(market, solution)[0], 0.0)
+    value_of_waiting = np.array([kind.value_of_waiting for kind in market.classes])[trips.kind]
+    ride = np.where(asked, options_in(market, solution).ride_cost, 0.0)
+    # By Little's law, lost x patience customers are waiting.
+    cost: Floats = (value_of_waiting * (lost * patience - reckoned) + lost * ride).sum(axis=0)
+    return cost
+
+
+def _waits_and_riders(market: Market, solution: Solution) -> tuple[Floats, Floats]:
+    """By trip, as `TravelOptions` takes them."""
+    trips, plan = market.trips, solution.plan
+    riders = per_pair(trips, plan.travel.transit[None], market.network.zones)[0]
+    return _capped(plan.wait[:, trips.origin]), riders[trips.origin, trips.destination]
+
+
+def _capped(wait: Floats) -> Floats:
+    """Where nearly all give up, the wait for each pickup has no bound, and would swamp any sum."""
+    return np.where(np.isfinite(wait), np.minimum(wait, LONGEST_WAIT), wait)
 
 
 def _about_pivot(market: Market, solution: Solution, pivot: Pivot) -> Floats:
@@ -33,7 +67,7 @@ def _about_pivot(market: Market, solution: Solution, pivot: Pivot) -> Floats:
     """
     trips = market.trips
     options = options_in(market, solution)
-    waits = solution.plan.wait[:, trips.origin]
+    waits = _waits_and_riders(market, solution)[0]
     # Where no taxi comes, demand has run down to the longest wait and stopped there.
     unserved = np.isinf(solution.plan.travel.logsum)
     waits[:, unserved] = LONGEST_WAIT
@@ -78,8 +112,8 @@ def service_gain(base: tuple[Market, Solution], case: tuple[Market, Solution]) -
 
 def _by_mode(market: Market, solution: Solution) -> tuple[Floats, Floats]:
     """Trips an hour and the mean cost of one, by [taxi | car | transit, trip]."""
-    travel, trips = solution.plan.travel, market.trips
-    riders = per_pair(trips, travel.transit[None], market.network.zones)[0]
-    wait = solution.plan.wait[:, trips.origin]
-    costs = options_in(market, solution).costs(wait, riders[trips.origin, trips.destination])
-    return np.array([travel.taxi.sum(axis=0), travel.car, travel.transit]), costs
+    travel = solution.plan.travel
+    costs = options_in(market, solution).costs(*_waits_and_riders(market, solution))
+    requests = travel.requests.sum(axis=0)
+    costs[0] += ratio(np.asarray(_cost_of_giving_up(market, solution)), requests, 0.0)
+    return np.array([requests, travel.car, travel.transit]), costs

@@ -22,7 +22,9 @@ def ignores_prices(market: Market) -> bool:
 
 
 def ignores_waits(market: Market) -> bool:
-    return _taxi_only(market) and not market.scenario.demand.wait_elasticity
+    return _taxi_only(market) and not (
+        market.scenario.demand.wait_elasticity or market.counted_patience
+    )
 
 
 def warn_if_prices_are_ignored(market: Market, keys: Iterable[str]) -> None:

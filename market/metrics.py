@@ -5,6 +5,7 @@ so that a comparison is always of like with like.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +16,8 @@ from flagfall.market.support.arrays import Floats, ratio
 
 LEVELS = ("fleets", "services", "zones", "zone_services")
 CORE_METRICS = ("rides_per_hour", "utilization", "customer_wait_h", "taxi_search_h")
-LATER_METRICS = ("driver_income_per_hour", "taxis_on_road", "licence_income_per_hour")
+ABANDONED = "abandoned_per_hour"
+LATER_METRICS = ("driver_income_per_hour", "taxis_on_road", "licence_income_per_hour", ABANDONED)
 
 Fraction = tuple[Floats, Floats]
 FOLLOWED = (*CORE_METRICS, "idle_taxis", "waiting_customers")
@@ -39,6 +41,7 @@ class Activity(NamedTuple):
     vacant_km: Floats  # [fleet]
     driver_costs: Floats  # [fleet]
     tolls: Floats  # [1]: from all vehicles and customers, with the areas' charges
+    lost: Floats  # [offer, pickup zone]: requests that were abandoned
 
 
 def row_keys(market: Market, level: str) -> pd.DataFrame:
@@ -91,6 +94,7 @@ def fractions(market: Market, activity: Activity, level: str) -> dict[str, Fract
     if level == "fleets":
         metrics["driver_income_per_hour"] = (fares - activity.driver_costs, total(taxi_hours))
         metrics["taxis_on_road"] = (total(taxi_hours), hours)
+    metrics[ABANDONED] = (total(activity.lost), hours)
     return metrics
 
 
@@ -107,10 +111,10 @@ def activity_tables(market: Market, activity: Activity) -> dict[str, pd.DataFram
     return tables
 
 
-def added_last(table: pd.DataFrame) -> pd.DataFrame:
-    """Moves the columns that release 0.1 lacked to the end, so that its own keep their places."""
-    later = [name for name in table if name in LATER_METRICS]
-    return table[[name for name in table if name not in later] + later]
+def added_last(table: pd.DataFrame, later: Sequence[str] = LATER_METRICS) -> pd.DataFrame:
+    """Moves the columns that early releases lacked to the end, so theirs keep their places."""
+    last = [name for name in later if name in table]
+    return table[[name for name in table if name not in last] + last]
 
 
 def link_table(market: Market, flow: Floats, link_time: Floats) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flagfall.market.network import Corners, Network
+from flagfall.market.network import Corners, Lookup, Network
 from flagfall.market.scenario.fleet_keys import App, Dispatch, Fleet, Hail
 from flagfall.market.scenario.keys import Scenario, TravellerClass
 from flagfall.market.support.arrays import Flags, Floats, Ints
@@ -34,6 +34,7 @@ class Offers(NamedTuple):
     fleet: Ints
     service: tuple[str, ...]
     friction: Floats  # [offer, zone], NaN where the streets decide
+    exponents: Floats  # [idle taxis | waiting customers, offer, 1], of the meeting law
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +212,22 @@ class Market:
         """[trip]: it is made by taxi, however long the wait."""
         demand = self.scenario.demand
         return self.needs_taxi & (not demand.elasticity and not demand.wait_elasticity)
+
+    @property
+    def counted_patience(self) -> float | None:
+        """Customers' mean patience in hours, if the solver counts those who give up."""
+        return self.scenario.customers.patience if self.scenario.solver.counts_patience else None
+
+    @cached_property
+    def in_turn(self) -> Flags:
+        """[offer, zone]: taxis and customers queue there, and do not meet at random."""
+        queues = np.zeros(self.offers.friction.shape, dtype=bool)
+        zone = Lookup("zone", self.zone_ids)
+        for row, service in zip(queues, self.services, strict=True):
+            row[:] = isinstance(service, Dispatch)
+            if isinstance(service, Hail):
+                row[[zone(rank) for rank in service.ranks or []]] = True
+        return queues
 
     @cached_property
     def fare_scale(self) -> Floats:

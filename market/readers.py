@@ -30,7 +30,8 @@ KEYS: dict[tuple[Model, ...], dict[str, str]] = {
         "fleets.*": "size flag_fall fare_per_km fare_per_hour fare_per_delay_hour fare_scale "
         "boarding_time cost_per_hour cost_per_km owner_cost_per_hour owner_pays_vacant_tolls "
         "reservation_income search_dispersion fare_weight service_dispersion area link_charges",
-        "fleets.*.*": "friction friction_by_zone on_the_way batch_time response_time",
+        "fleets.*.*": "friction friction_by_zone taxi_exponent customer_exponent on_the_way "
+        "batch_time response_time",
     },
     ("path", "simulator"): {
         "": "events",
@@ -47,10 +48,11 @@ KEYS: dict[tuple[Model, ...], dict[str, str]] = {
     ("simulator",): {"demand": "burst_size", "fleets.*.*": "streets matching radius"},
     ("solver",): {
         "fleets.*.*": "wait_factor",
-        "solver": "residual max_iterations unserved_margin",
+        "solver": "residual max_iterations unserved_margin counts_patience",
     },
     (): {"": "format name guessed records calibration"},
 }
+COUNT_PATIENCE = " Set solver.counts_patience=true, and it will count those who give up."
 READERS = {
     (*filter(None, section.split(".")), key): models
     for models, sections in KEYS.items()
@@ -67,6 +69,8 @@ def readers_of(market: Market, key: str) -> tuple[Model, ...]:
     }
     if parts[0] == "ride_time" and any(kind.prospect for kind in market.classes):
         found.add("solver")  # Travellers weigh the risk.
+    if parts[0] == "customers" and parts[-1] != "memory" and market.scenario.solver.counts_patience:
+        found.add("solver")
     if parts[-1] == "matching" and _value(market, key) != "oldest":
         found.add("solver")
     return tuple(model for model in get_args(Model) if model in found)
@@ -123,6 +127,7 @@ def ignored_keys(market: Market, keys: Iterable[str], *models: Model) -> list[st
     }
     return [
         f"The {model} does not read {' or '.join(unread)}, so its results cannot follow that."
+        + (COUNT_PATIENCE if "customers.patience" in unread else "")
         for model, unread in ignored.items()
         if unread
     ]

@@ -23,8 +23,7 @@ from flagfall.sim.behaviour.beliefs import Beliefs, Observation
 from flagfall.sim.behaviour.drivers import Drivers
 from flagfall.sim.behaviour.travellers import Departures, Travellers
 from flagfall.sim.event_loop import Appointment, EventLoop
-from flagfall.sim.matching.by_service import PoolMaker
-from flagfall.sim.matching.clock import ClockPool
+from flagfall.sim.matching.by_service import PoolMaker, set_laws
 from flagfall.sim.matching.pool import Pool, per_pool
 from flagfall.sim.recording.trace import TracePlan
 from flagfall.sim.recording.tracer import Tracer
@@ -257,12 +256,10 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.travellers.use(market)
         self.drivers.market = market
         down = timeline.outages(market, conditions)
-        for offer, (fleet, service, frictions) in enumerate(zip(*market.offers, strict=True)):
+        set_laws(self.pools, market)
+        for offer, (fleet, service) in enumerate(zip(*market.offers[:2], strict=True)):
             self._down[offer] = service != "hail" and market.fleet_names[fleet] in down
-            for pool, friction in zip(self.pools[offer], frictions.tolist(), strict=True):
-                if isinstance(pool, ClockPool) and pool.friction != friction:
-                    pool.friction = friction
-                    pool.wind_clock()
+            for pool in self.pools[offer]:
                 pool.down = bool(self._down[offer])
                 for customer in list(pool.customers) if pool.down else ():
                     pool.abandon(customer, OUTAGE)

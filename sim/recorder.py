@@ -48,6 +48,7 @@ class Recorder:
             "searched": model.per_pool(attrgetter("searched")),
             "fares": model.per_pool(attrgetter("fares")),
             "charges": model.per_pool(attrgetter("charges")),
+            "lost": model.per_pool(attrgetter("abandoned")).sum(axis=2),
             "abandoned": model.per_pool(attrgetter("abandoned")).sum(axis=1),
             "given_up": model.per_pool(attrgetter("given_up")).sum(axis=1),
             "trips_by_mode": model.trips_by_mode.copy(),

@@ -49,7 +49,9 @@ def disturbed(equilibrium, delay, hours):
             news[-1 - round(delay / STEP)] + news[max(-2 - round(delay / STEP), -len(news))]
         ) / 2
         other = seen_searched / seen_pickups if drivers.others == "experience" else plan.search
-        met = waiting * (idle / market.offers.friction)[..., None]
+        queue, (a, b) = waiting.sum(axis=2), market.offers.exponents
+        met = waiting * (idle**a * queue ** (b - 1) / market.offers.friction)[..., None]
+        lost = waiting / (market.counted_patience or np.inf)
         carried = [market.by_fleet(met), *carried[:-1]]
         freed = np.array(carried)[lag, :, start, end].sum(axis=0).T
         choices = [service_shares(market, belief) for belief in (live, other)]
@@ -71,6 +73,6 @@ def disturbed(equilibrium, delay, hours):
         seen_searched = seen_searched + STEP * (searched - seen_searched) / MEMORY
         ages = ages + STEP * (idle - searched)
         idle = idle + STEP * (arrivals - taken)
-        waiting = waiting + STEP * (per_pair(trips, asked, zones) - met)
+        waiting = waiting + STEP * (per_pair(trips, asked, zones) - met - lost)
         history.append(idle - resting)
     return np.array(history)

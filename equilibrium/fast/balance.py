@@ -1,7 +1,8 @@
 """The market's equations at fixed road costs, in the log of idle taxis by [offer, zone].
 
 Waits, pickups, search times and vacant flows all follow from the idle counts. Waits are
-positive by construction, and an unserved zone is a log count of minus infinity.
+positive by construction, and an unserved zone is a log count of minus infinity. Where the meeting
+law's exponents are not 1, the count is the equivalent one of `meeting.idle_under_law`.
 """
 
 from typing import NamedTuple
@@ -27,6 +28,7 @@ class ZoneTerms(NamedTuple):
     """All that depends only on a zone's own idle counts."""
 
     travel: Travel
+    idle: Floats  # [offer, zone]
     wait: Floats  # [offer, zone]
     search: Floats  # [offer, zone]
     log_taxis_needed: Floats  # [offer, zone]: log of hires over the offer's share of drivers
@@ -69,20 +71,24 @@ class Balance:
         self.fewest_idle = np.log(terms.fewest_idle())
         # An app's zone that its neighbours can serve may be shunned by every driver.
         self.may_be_empty = terms.by_app & (self.fewest_idle <= np.log(NO_TAXI))
+        if len(market.offers.fleet) == 1:  # So may one whose customers all give up.
+            self.may_be_empty = self.may_be_empty | terms.endless
 
     def local(self, log_idle: Floats, options: TravelOptions) -> ZoneTerms:
-        idle = np.exp(log_idle)
-        wait = self.terms.wait(idle)
+        wait = self.terms.wait(equivalent := np.exp(log_idle))
         travel = choose(options, wait)
         pickups = per_origin(options.trips, travel.taxi, self.market.network.zones) + TINY
+        idle = self.terms.idle(equivalent, pickups)
         hires = self.terms.hires(idle, pickups)
         search = search_time(idle, hires)
         shares, mean_search = service_shares(self.market, search)
-        return ZoneTerms(travel, wait, search, np.log(hires / (shares + TINY**2)), mean_search)
+        return ZoneTerms(
+            travel, idle, wait, search, np.log(hires / (shares + TINY**2)), mean_search
+        )
 
     def at(self, log_idle: Floats) -> Iterate:
         local = self.local(log_idle, self.options)
-        rides, zone_hours = self._rides(log_idle, local)
+        rides, zone_hours = self._rides(local)
         dropoffs = rides.sum(axis=1)
         search = local.mean_search[:, None]
         heading, logsum = zone_choice(self._vacant_cost, search, self._hourly, self._dispersion)
@@ -128,7 +134,7 @@ class Balance:
             nudged = iterate.log_idle.copy()
             nudged[offer] += step
             local = self.local(nudged, self.options)
-            rides, zone_hours = self._rides(nudged, local)
+            rides, zone_hours = self._rides(local)
             d_rides = (rides - iterate.rides) / step
             d_search = np.zeros(present.shape)
             np.subtract(local.mean_search, iterate.local.mean_search, out=d_search, where=present)
@@ -170,7 +176,9 @@ class Balance:
             return gain
 
         low = self.fewest_idle[offer, zones]
-        high = np.maximum(np.log(self.size[fleet]), low + 1)
+        wanted = per_origin(market.trips, market.trips.rate[None], len(zones)) + TINY
+        most = self.terms.equivalent(np.full(iterate.log_idle.shape, self.size[fleet]), wanted)
+        high = np.maximum(np.log(np.maximum(most[offer, zones], self.size[fleet])), low + 1)
         counts = np.linspace(low, high, 8 + int((high - low).max() * 3))
         values = np.array([surplus(count) for count in counts])
         each = np.arange(len(low))
@@ -184,7 +192,7 @@ class Balance:
         last_gain = np.where(values > 0, counts, -np.inf).max(axis=0)
         return best, np.maximum(last_gain, peak) + spacing
 
-    def _rides(self, log_idle: Floats, local: ZoneTerms) -> tuple[Floats, Floats]:
+    def _rides(self, local: ZoneTerms) -> tuple[Floats, Floats]:
         market, zones = self.market, self.market.network.zones
         occupied = occupied_hours(local.travel.taxi, self.options.ride_time)
         carrying = per_origin(market.trips, occupied, zones)
@@ -192,7 +200,7 @@ class Balance:
         if self.terms.by_app.any():
             pickups = per_origin(market.trips, local.travel.taxi, zones)
             carrying += pickups * self.terms.fetch(local.wait)
-        return rides, market.by_fleet(carrying + np.exp(log_idle))
+        return rides, market.by_fleet(carrying + local.idle)
 
     def _access(self, dropoffs: Floats, logsum: Floats) -> tuple[Floats, Floats]:
         """Where each zone's arrivals come from, and the logsum that gives their number.

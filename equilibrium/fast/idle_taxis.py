@@ -27,7 +27,7 @@ def ample_start(balance: Balance) -> Floats:
     search = balance.size / market.by_fleet(pickups).sum(axis=1)
     tolerable = 1 / max(max(k.mode_dispersion * k.value_of_waiting for k in market.classes), 1.0)
     idle = np.maximum(
-        pickups * search[market.offers.fleet, None],
+        balance.terms.equivalent(pickups * search[market.offers.fleet, None], pickups),
         meeting.idle_taxis_for_wait(balance.terms.friction, tolerable),
     )
     return np.where(wanted, np.log(idle), -np.inf)

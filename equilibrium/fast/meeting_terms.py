@@ -34,8 +34,22 @@ class MeetingTerms(NamedTuple):
     neighbours: Floats  # App: how many taxis of its own the other zones' taxis are worth.
     outside_calls_per_taxi: Floats  # App: an idle taxi's calls an hour from other zones.
     by_app: Flags  # [offer, 1]
+    exponents: Floats | None  # None if all are 1.
+    endless: Flags  # Customers there keep asking, however few of them are served.
+
+    def idle(self, equivalent: Floats, pickups: Floats) -> Floats:
+        """The idle taxis that an `equivalent` count stands for, at these pickups."""
+        if self.exponents is None:
+            return equivalent
+        return meeting.idle_under_law(equivalent, self.friction, pickups, self.exponents)
+
+    def equivalent(self, idle: Floats, pickups: Floats) -> Floats:
+        if self.exponents is None:
+            return idle
+        return meeting.equivalent_idle(idle, self.friction, pickups, self.exponents)
 
     def wait(self, idle: Floats) -> Floats:
+        """`idle` is the equivalent count."""
         taxis = meeting.taxis_in_sight(idle, self.crossing) + self.neighbours * (idle > 0)
         # In a plane, the nearest of n taxis is 1 / sqrt(n) away.
         return (
@@ -55,6 +69,7 @@ class MeetingTerms(NamedTuple):
     def fewest_idle(self) -> Floats:
         """With fewer, a zone is not served. An app serves a zone from its neighbours."""
         alone = meeting.idle_taxis_for_wait(self.friction, meeting.LONGEST_WAIT)
+        alone = np.where(self.endless, self.friction / meeting.ENDLESS_WAIT, alone)
         by_app = np.maximum(alone**2 - self.neighbours, NO_TAXI)
         return np.where(self.by_app, by_app, alone / (1 + self.crossing / meeting.LAST_IDLE_TAXI))
 
@@ -84,6 +99,11 @@ def meeting_terms(
             np.fill_diagonal(served_from, 0.0)
             outside_calls_per_taxi[offer] = ratio(pickups[offer] @ served_from, taxis, 0.0)
             delay[offer] = app_delay(service)
-        friction[offer] *= service.wait_factor or 1.0
+        friction[offer] *= (service.wait_factor or 1.0) ** (service.customer_exponent or 1.0)
     by_app = np.array([[isinstance(service, App)] for service in market.services])
-    return MeetingTerms(friction, delay, crossing, neighbours, outside_calls_per_taxi, by_app)
+    exponents = None if (market.offers.exponents == 1).all() else market.offers.exponents
+    endless = np.zeros(friction.shape, dtype=bool)
+    if market.counted_patience:
+        endless[:, market.trips.origin[market.captive]] = True
+    calls = outside_calls_per_taxi
+    return MeetingTerms(friction, delay, crossing, neighbours, calls, by_app, exponents, endless)

@@ -80,5 +80,5 @@ def _anderson(tried: list[Floats], found: list[Floats]) -> Floats:
 
 def with_streets(iterate: Iterate, balance: Balance) -> Plan:
     plan = iterate.plan
-    streets = StreetPlan(np.exp(iterate.log_idle), balance.terms.fetch(plan.wait))
+    streets = StreetPlan(iterate.local.idle, balance.terms.fetch(plan.wait))
     return dataclasses.replace(plan, streets=streets)

@@ -109,6 +109,8 @@ def refuse_extensions(market: Market) -> None:
     extensions = {
         "two services in one fleet": len(market.offers.fleet) > len(market.fleets),
         "door to door": bool(market.corners),
+        "exponents other than 1": (market.offers.exponents != 1).any(),
+        "customers who give up": market.counted_patience is not None,
         "a wait_factor": any(service.wait_factor for service in market.services),
         "a fare_weight": market.per_fleet("fare_weight").any(),
         "elastic demand": scenario.demand.elasticity > 0 or scenario.demand.answers,

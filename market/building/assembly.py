@@ -162,7 +162,7 @@ def _vehicles(
 
 def _offers(scenario: Scenario, network: Network) -> Offers:
     zone = Lookup("zone", network.zone_ids)
-    fleets, services, frictions = [], [], []
+    fleets, services, frictions, exponents = [], [], [], []
     for index, (name, fleet) in enumerate(scenario.fleets.items()):
         for key, service in fleet.services.items():
             friction = np.full(network.zones, np.nan)
@@ -176,8 +176,12 @@ def _offers(scenario: Scenario, network: Network) -> Offers:
                         friction[zone(zone_id)] = value
             fleets.append(index)
             services.append(key)
-            frictions.append(friction * scenario.market_size)
-    return Offers(np.array(fleets), tuple(services), np.array(frictions))
+            a, b = service.taxi_exponent or 1.0, service.customer_exponent or 1.0
+            exponents.append((a, b))
+            # So that k times the taxis and customers make k times the meetings.
+            frictions.append(friction * scenario.market_size ** (a + b - 1))
+    powers = np.array(exponents).T[:, :, None]
+    return Offers(np.array(fleets), tuple(services), np.array(frictions), powers)
 
 
 def off_links_of(market: Market) -> OffLinks | None:

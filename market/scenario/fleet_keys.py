@@ -12,6 +12,7 @@ from flagfall.market.scenario.section import Node, NonNegative, Positive, Sectio
 from flagfall.market.scenario.simulator_keys import LatticeKeys
 
 SERVICES = ("hail", "dispatch", "app")
+EXPONENTS = ("taxi_exponent", "customer_exponent")
 FARE_KEYS = ("flag_fall", "fare_per_km", "fare_per_hour", "fare_per_delay_hour")
 
 
@@ -23,6 +24,15 @@ class Service(Section):
     friction: Positive | None = None
     friction_by_zone: dict[str, Positive] = {}
     streets: LatticeKeys | None = None
+    taxi_exponent: float | None = None
+    customer_exponent: float | None = None
+
+    @field_validator("taxi_exponent", "customer_exponent")
+    @classmethod
+    def _in_range(cls, exponent: float | None) -> float | None:
+        if exponent is not None and not 0.1 <= exponent <= 2:
+            raise ValueError(f"must be from 0.1 to 2, not {exponent:g}; the papers have 1")
+        return exponent
 
 
 class Dispatch(Service):
@@ -43,6 +53,16 @@ class App(Section):
     response_time: Annotated[float, Field(ge=0, le=24)] = 0.0
     wait_factor: Annotated[float, Field(ge=0.01, le=100)] | None = None
     streets: ClassVar[None] = None
+    taxi_exponent: ClassVar[None] = None
+    customer_exponent: ClassVar[None] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_law(cls, data: Any) -> Any:
+        for key in EXPONENTS:
+            if isinstance(data, dict) and key in data:
+                raise ValueError(f"{key}: an app's waits follow from the streets; remove it")
+        return data
 
 
 class Fleet(Section):
@@ -93,6 +113,10 @@ class Fleet(Section):
         if self.hail and self.hail.ranks and (door_to_door or self.hail.streets):
             raise ValueError(f"{place}.hail.ranks: on streets, taxis cruise; set it to []")
         if door_to_door:
+            for key in (key for key in EXPONENTS if self.hail and getattr(self.hail, key)):
+                raise ValueError(
+                    f"{place}.hail.{key}: door to door, the streets decide who meets; remove it"
+                )
             for name, service in self.services.items():
                 if service.streets is not None:
                     raise ValueError(

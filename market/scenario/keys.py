@@ -111,6 +111,7 @@ class Solver(Section):
     residual: Annotated[float, Field(ge=1e-9, le=0.1)] | None = None
     max_iterations: Annotated[int, Field(ge=1)] = 60
     unserved_margin: Annotated[float, Field(ge=0, le=1)] | None = None
+    counts_patience: bool | None = None
 
 
 class Calibration(Section):
@@ -163,6 +164,11 @@ class Scenario(Section):
         door_to_door = bool(self.network.door_to_door)
         for name, fleet in self.fleets.items():
             fleet.check_mode(f"fleets.{name}", door_to_door)
+            if fleet.app and self.solver.counts_patience:
+                raise ValueError(
+                    f"solver.counts_patience: the equilibrium of {name}'s app has no queue in "
+                    "which to give up; set it to false, and the simulator alone counts patience"
+                )
         if door_to_door and self.market_size != 1:
             raise ValueError(
                 "market_size: must be 1 door to door, since streets do not grow; "

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from flagfall.market.scenario.section import Node, NonNegative, Number, Positive, Section
 
@@ -35,7 +35,14 @@ class DriversSection(Section):
 
 
 class Customers(Section):
-    patience: Positive | None = None
+    patience: float | None = None
+
+    @field_validator("patience")
+    @classmethod
+    def _in_range(cls, hours: float | None) -> float | None:
+        if hours is not None and not 0 < hours <= 1e12:
+            raise ValueError(f"must be hours above 0 and at most 1e12, such as 0.25, not {hours:g}")
+        return hours
 
 
 class Start(Section):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from flagfall.equilibrium.result import Equilibrium, hourly_activity
 from flagfall.equilibrium.welfare import consumer_surplus, service_gain
-from flagfall.market.metrics import Activity, Fraction, optional
+from flagfall.market.metrics import ABANDONED, Activity, Fraction, optional
 from flagfall.market.support.arrays import Floats, ratio, totals
 from flagfall.policy.compare.cases import why_gains_mislead
 
@@ -23,6 +23,7 @@ def over_all_fleets(activity: Activity) -> dict[str, Fraction]:
         "driver_income_per_hour": (fares - activity.driver_costs.sum(), taxi_hours),
         "driver_costs_per_hour": (activity.driver_costs.sum(), activity.hours),
         "profit_per_hour": (fares - activity.costs.sum(), activity.hours),
+        ABANDONED: (activity.lost.sum(), activity.hours),
     }
     return {name: (np.array([top]), np.array([bottom])) for name, (top, bottom) in parts.items()}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from flagfall.market.metrics import ABANDONED
 from flagfall.market.readers import from_the_solver, ignored_keys, read_only_by
 from flagfall.market.scenario.keys import ChargedArea
 from flagfall.market.support.notes import listed
@@ -16,13 +17,14 @@ from flagfall.policy.compare.run import ComparedCase, Comparison
 from flagfall.policy.compare.sensitivity import NO_CHANGE
 from flagfall.viz.outlines import zone_titles
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
-from flagfall.viz.text.wording import Display, number, percent
+from flagfall.viz.text.wording import Display, lost_share, number, percent
 from flagfall.viz.text.worst_zones import WORST
 
 Row = Mapping[Any, Any]
 
 TOTALS = {
     "taxi_trips_per_hour": Display("rides", "/h"),
+    ABANDONED: Display("lost requests", "/h"),
     "customer_wait_h": Display("wait", "min", 60),
     "fare_per_ride": Display("fare before tolls", ""),
     "consumer_surplus_per_hour": Display("surplus", "/h"),
@@ -48,8 +50,8 @@ BY_FLEET = {
     "licence_income_per_hour": Display("a licence earns", "/h"),
 }
 GROUPS = {
-    "Riders": "taxi_trips_per_hour rides_per_hour customer_wait_h fare_per_ride "
-    "consumer_surplus_per_hour service_gain_per_hour",
+    "Riders": "taxi_trips_per_hour rides_per_hour abandoned_per_hour customer_wait_h "
+    "fare_per_ride consumer_surplus_per_hour service_gain_per_hour",
     "Drivers": "driver_income_per_hour driver_costs_per_hour taxis_on_road utilization",
     "Owners": "profit_per_hour licence_income_per_hour",
     "Treasury": "toll_revenue_per_hour link_charges_per_hour",
@@ -131,7 +133,8 @@ def _groups(
                     and not several
                     and (metric in TOTALS or metric == "rides_per_hour")
                 )
-                empty = all(pd.isna(row[side]) or not row[side] for side in ("base", "changed"))
+                sides = ("base", "changed", "simulated_base", "simulated_changed")
+                empty = all(pd.isna(row.get(side)) or not row[side] for side in sides)
                 if shown and not repeats and (not empty or metric == "toll_revenue_per_hour"):
                     name = (
                         f"{row['fleet']}: {shown.name}" if row["fleet"] and several else shown.name
@@ -252,6 +255,9 @@ def _answer(result: Comparison, case: ComparedCase) -> str:
         return " ".join([unmoved, *ignored, *_trust(result, case)])
     rides, wait, income = (rows[metric] for metric in list(HEADLINES)[:3])
     changes = [f"rides {_rise(rides, '')}", f"the mean wait {_rise(wait, 's')}"]
+    before, after = (lost_share(rows[ABANDONED][key], rides[key]) for key in ("base", "changed"))
+    if before or after:
+        changes.append(f"the requests that get no taxi go from {before:.0%} to {after:.0%}")
     if income["base"] or income["changed"]:  # A market may have no fares.
         changes.append(f"drivers' income {_rise(income, 's')}")
     return " ".join(

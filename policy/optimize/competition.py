@@ -114,7 +114,7 @@ def why_no_best_fare(market: Market) -> str:
 
 def why_no_best_fleet(market: Market) -> str:
     """Empty unless a smaller fleet always pays."""
-    if market.captive.all() and len(market.fleets) == 1:
+    if market.captive.all() and len(market.fleets) == 1 and not market.counted_patience:
         return (
             "no customer is lost to a longer wait, so a monopoly's best fleet is simply the least "
             "one that has an equilibrium"

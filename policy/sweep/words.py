@@ -1,9 +1,9 @@
 """What `sweep` found, in words and tables."""
 
-from flagfall.market.metrics import CORE_METRICS
+from flagfall.market.metrics import ABANDONED, CORE_METRICS
 from flagfall.policy.sweep.run import Sweep
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
-from flagfall.viz.text.wording import DISPLAY, number, percent
+from flagfall.viz.text.wording import DISPLAY, lost_share, number, percent
 
 
 def writeup(result: Sweep) -> Writeup:
@@ -79,6 +79,10 @@ def _answer(sweep: Sweep) -> str:
             f"{number(wait['max'], 60)} minutes, and its utilization from "
             f"{number(busy['min'], 100)}% to {number(busy['max'], 100)}%"
         )
+        wide = rows[rows["fleet"] != ""].pivot_table("value", ["point", "fleet"], "metric")
+        lost = list(map(lost_share, wide[ABANDONED], wide["rides_per_hour"]))
+        if any(lost):
+            found += f", while {min(lost):.0%} to {max(lost):.0%} of its requests get no taxi"
     return f"{over}, {found}." + (f" {failed} of {len(status)} points failed." if failed else "")
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market
-from flagfall.market.network import Lookup
-from flagfall.market.scenario.fleet_keys import App, Dispatch, Hail
+from flagfall.market.scenario.fleet_keys import App, Dispatch
 from flagfall.market.scenario.simulator_keys import LatticeKeys
 from flagfall.sim.agents import DisplayState
 from flagfall.sim.event_loop import EventLoop
@@ -18,7 +17,7 @@ from flagfall.sim.matching.clock import ClockPool, first_in_first_out
 from flagfall.sim.matching.lattice import CruisingPool, Lattice, NearestPool
 from flagfall.sim.matching.pool import Pool
 from flagfall.sim.matching.street_service import StreetHail, StreetPool, StreetService
-from flagfall.sim.rules import DispatchRule, Rules
+from flagfall.sim.rules import Rules
 from flagfall.sim.traffic.streets import StreetNetwork
 
 MOST_CORNERS = 50_000_000
@@ -42,6 +41,7 @@ class PoolMaker:
             for pool in row:
                 pool.seen = DisplayState.CRUISING if service == "hail" else DisplayState.QUEUED
                 pool.waits = row[0].waits  # Percentiles are reported by offer, and not by zone.
+        set_laws(pools, self.market)
         return pools
 
     def _of_offer(self, offer: int) -> list[Pool]:
@@ -57,17 +57,12 @@ class PoolMaker:
                 shared = StreetHail(self.streets, env, fleet, market)
             return [StreetPool(env, draws, shared) for _ in range(market.network.zones)]
         if service.streets is not None:
-            return self._in_squares(offer, service.streets)
-        picks: list[DispatchRule | None] = [None] * market.network.zones
-        if isinstance(service, Dispatch):
-            picks = [self.rules.dispatch or first_in_first_out] * len(picks)
-        elif isinstance(service, Hail):
-            for rank in map(Lookup("zone", market.zone_ids), service.ranks or []):
-                picks[rank] = first_in_first_out
-        frictions = market.offers.friction[offer].tolist()
-        return [ClockPool(env, draws, *each) for each in zip(frictions, picks, strict=True)]
+            return self._on_lattices(offer, service.streets)
+        own = self.rules.dispatch if isinstance(service, Dispatch) else None
+        picks = (own or first_in_first_out if queue else None for queue in market.in_turn[offer])
+        return [ClockPool(env, draws, pick) for pick in picks]
 
-    def _in_squares(self, offer: int, streets: LatticeKeys) -> list[Pool]:
+    def _on_lattices(self, offer: int, streets: LatticeKeys) -> list[Pool]:
         """Each zone is a square of made-up streets."""
         market, zones, service = (
             self.market,
@@ -86,3 +81,11 @@ class PoolMaker:
             raise InputError(f"{place}: over {MOST_CORNERS:,} corners; use longer blocks")
         lattice = Lattice(self.env, self.turns, zones, blocks, streets.block / streets.speed)
         return [CruisingPool(self.env, self.draws, lattice) for _ in range(zones)]
+
+
+def set_laws(pools: list[list[Pool]], market: Market) -> None:
+    laws = zip(market.offers.friction.tolist(), market.offers.exponents.T[0].tolist(), strict=True)
+    for row, (frictions, exponents) in zip(pools, laws, strict=True):
+        for pool, friction in zip(row, frictions, strict=True):
+            if isinstance(pool, ClockPool):
+                pool.use_law(friction, *exponents)

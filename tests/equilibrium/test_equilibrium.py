@@ -28,6 +28,7 @@ def test_a_shuttle_matches_its_closed_form():
             "zones_served": 1,
             "driver_income_per_hour": 31_000 / 400,
             "taxis_on_road": 400,
+            "abandoned_per_hour": 0,
         }
     )
 

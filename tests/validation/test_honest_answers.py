@@ -14,7 +14,7 @@ import flagfall
 from flagfall.market.readers import READERS
 from flagfall.market.scenario.fleet_keys import SERVICES
 from flagfall.market.scenario.keys import Scenario
-from flagfall.validation.stats.verdicts import Judge, Standard
+from flagfall.validation.stats.verdicts import Drifts, Judge, Standard
 from flagfall.viz.text.parts import writeup_of
 
 QUICK = {"replications": 2, "workers": 1}
@@ -163,7 +163,9 @@ def test_a_queue_that_follows_a_profile_is_not_said_to_run_away():
 )
 def test_a_drifting_run_differs_only_if_its_drift_cannot_close_the_gap(far_drift, verdict):
     totals = np.array([[[1.40], [1.41], [1.42]], [[1.0]] * 3])
-    rows = Judge(Standard(0.05), "warming").rows("utilization", np.ones(1), totals, 0.0, far_drift)
+    rows = Judge(Standard(0.05), "warming").rows(
+        "utilization", np.ones(1), totals, Drifts(0, far_drift)
+    )
     assert rows["verdict"].tolist() == [verdict]
 
 

@@ -154,8 +154,10 @@ def rivals():
         {"fleets.phone.fare_weight": 3.0, "fleets.taxi.fare_weight": 3.0},
         {"drivers.informed_share": 0.6},
         {"demand.wait_elasticity": -1.5, "demand.price_elasticity": -0.3, "demand.scale": 0.5},
+        {"fleets.taxi.hail": {"friction": 0.7, "taxi_exponent": 0.6, "customer_exponent": 0.7}},
+        {"customers.patience": 0.4, "solver.counts_patience": True},
     ],
-    ids=["zones", "services", "fares", "informed", "elastic"],
+    ids=["zones", "services", "fares", "informed", "elastic", "exponents", "patience"],
 )
 def test_the_rules_stepped_through_time_turn_at_the_critical_delay(overrides):
     data = rivals()

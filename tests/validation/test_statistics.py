@@ -11,7 +11,7 @@ from flagfall.validation.stats.steadiness import (
 )
 from flagfall.validation.stats.swings import find_swing
 from flagfall.validation.stats.trends import drift
-from flagfall.validation.stats.verdicts import Judge, Standard
+from flagfall.validation.stats.verdicts import Drifts, Judge, Standard
 from flagfall.validation.validate.run import confidence_of_round
 
 
@@ -163,7 +163,9 @@ def test_all_the_rounds_together_err_no_more_than_one_validation():
 def test_a_drift_toward_the_prediction_keeps_a_gap_from_differing():
     totals = np.array([[[106.9], [107.0], [107.1]], [[1.0]] * 3])
     judge = Judge(Standard(0.05), "steady")
-    steady, drifting = (judge.rows("utilization", np.array([100.0]), totals, d) for d in (0, -0.04))
+    steady, drifting = (
+        judge.rows("utilization", np.array([100.0]), totals, Drifts(d, np.nan)) for d in (0, -0.04)
+    )
     assert steady[["verdict", "cause"]].to_numpy().tolist() == [["differs", ""]]
     assert drifting[["verdict", "cause"]].to_numpy().tolist() == [["inconclusive", "drifting"]]
 

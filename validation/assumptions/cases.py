@@ -62,6 +62,8 @@ def cases_for(market: Market, largest: float) -> list[Case]:
         case("arrivals are steady", "bursts of 5", {"demand.burst_size": 5.0}),
         case("arrivals are steady", PROFILE, {"demand.profile": [0.7, 1.3]}),
     ]
+    if market.counted_patience:  # The prediction no longer assumes that nobody gives up.
+        cases = [each for each in cases if not each.name.startswith("customers' patience")]
     if market.per_fleet("fare_weight").any():
         cases.append(case("drivers weigh the next fare", "fares ignored", _weighing(market, 0.0)))
     elif any(market.per_fleet(key).any() for key in FARE_KEYS):
@@ -89,7 +91,8 @@ def _weighing(market: Market, weight: float) -> dict[str, Any]:
 
 def _has_streets(market: Market) -> bool:
     made_up = any(service.streets for service in market.services)
-    return market.network.has_streets and market.scenario.market_size == 1 and not made_up
+    own_law = made_up or (market.offers.exponents != 1).any()
+    return market.network.has_streets and market.scenario.market_size == 1 and not own_law
 
 
 def _cruising(market: Market) -> dict[str, Any]:

@@ -20,6 +20,7 @@ def calibrate(
     market: Market,
     hours: float = defaults.HOURS,
     *,
+    exponents: bool = False,
     warm_up: float | None = None,
     seed: int = defaults.SEED,
     replications: int = defaults.REPLICATIONS,
@@ -33,6 +34,8 @@ def calibrate(
     Each hail and app service gets one factor.
 
     Args:
+        exponents: Also fit each service's `taxi_exponent` and `customer_exponent`, to runs of four
+            more markets, and say whether meetings have increasing returns to scale.
         warm_up: The first hours, which are left out of the fit. By default they are detected.
         out: A run folder to write. Its `scenario.toml` is the fitted one.
 
@@ -45,9 +48,11 @@ def calibrate(
 
     settings = Settings(hours, warm_up, seed, replications)
     require_comparable(settings, defaults.TOLERANCE)
-    folder = RunFolder(out, "calibrate", vars(settings), market)
+    folder = RunFolder(
+        out, "calibrate", vars(settings) | ({"exponents": True} if exponents else {}), market
+    )
     from flagfall.validation.calibrate.run import calibrate_market
 
     team = folder.workers(workers, scheduler, progress)
-    result = calibrate_market(market, settings, defaults.TOLERANCE, team)
+    result = calibrate_market(market, settings, defaults.TOLERANCE, team, exponents)
     return folder.keep(result, as_scenario=result.market)

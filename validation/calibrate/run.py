@@ -13,11 +13,12 @@ from flagfall.equilibrium.solving import solve_market
 from flagfall.loading.from_scenario import changed
 from flagfall.market.equations.street_meeting import app_delay
 from flagfall.market.errors import InputError, NoEquilibrium
-from flagfall.market.metrics import fractions, optional, row_keys, services_as_json
+from flagfall.market.metrics import as_json, fractions, optional, row_keys, services_as_json
 from flagfall.market.model import Market
 from flagfall.market.scenario.fleet_keys import App
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.display import Displayable
+from flagfall.validation.calibrate.exponents import fit_exponents, returns_to_scale
 from flagfall.validation.replications.jobs import replicate
 from flagfall.validation.replications.settings import Settings
 from flagfall.validation.simulate.result import Simulation, summarize
@@ -40,25 +41,39 @@ class Calibrated(Displayable):
             simulation and after the fit.
         simulation: The runs to which it was fitted.
         warnings: What the fitted equilibrium still gets wrong, in words.
+        exponents: If asked for, each service's two exponents and their sum, with intervals.
     """
 
     market: Market
     factors: pd.DataFrame
     simulation: Simulation
     warnings: list[str]
+    exponents: pd.DataFrame | None = None
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints, as a dictionary."""
         fit = {"services": services_as_json(self.factors), "warnings": self.warnings}
+        if self.exponents is not None:
+            laws: dict[str, Any] = {}
+            for (fleet, service), returns in returns_to_scale(self.exponents).items():
+                rows = (
+                    self.exponents.set_index(["fleet", "service"])
+                    .sort_index()
+                    .loc[[(fleet, service)]]
+                )
+                own = as_json(rows.set_index("parameter"))
+                laws.setdefault(fleet, {})[service] = own | {"returns": returns}
+            fit["exponents"] = laws
         return self.simulation.run_summary() | fit
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of a run folder, by name."""
-        return {"factors": self.factors, "replications": self.simulation.replications}
+        laws = {} if self.exponents is None else {"exponents": self.exponents}
+        return {"factors": self.factors, "replications": self.simulation.replications} | laws
 
 
 def calibrate_market(
-    market: Market, settings: Settings, tolerance: float, workers: Workers
+    market: Market, settings: Settings, tolerance: float, workers: Workers, exponents: bool = False
 ) -> Calibrated:
     """This is the one place where the solver learns from the simulator."""
     offers = [offer for offer, name in enumerate(market.offers.service) if name != "dispatch"]
@@ -75,7 +90,9 @@ def calibrate_market(
 
     runs = replicate(market, settings, workers)
     simulation, settling = summarize(market, settings, runs, tolerance)
-    if not simulation.settled:
+    # The exponents rest on counts, and need no steady state.
+    drifting = exponents and simulation.state == "warming"
+    if not (simulation.settled or drifting):
         raise NoEquilibrium(
             f"{market.name}: the simulation is {simulation.state}, with no steady wait to fit: "
             f"{'; '.join(simulation.unsettled)}; try more hours, or more taxis"
@@ -119,7 +136,10 @@ def calibrate_market(
     }
     table = table.assign(**{name: optional(values) for name, values in columns.items()})
     misses = list(_misses(equilibrium, simulation))
-    return Calibrated(changed(fitted_market, {"calibration": fit}), table, simulation, misses)
+    if drifting:
+        misses.append("The simulation had not settled, so the wait factors are of a passing state.")
+    laws = fit_exponents(simulation, settings, workers) if exponents else None
+    return Calibrated(changed(fitted_market, {"calibration": fit}), table, simulation, misses, laws)
 
 
 def _misses(equilibrium: Equilibrium, simulation: Simulation) -> Iterator[str]:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from flagfall.market.equations.link_costs import link_times
 from flagfall.market.metrics import (
+    ABANDONED,
+    LATER_METRICS,
     activity_tables,
     added_last,
     fractions,
@@ -54,12 +56,14 @@ class PooledRuns:
         fleets, by_fleet = tables["fleets"], replications.groupby("fleet", sort=False)
         fleets["waiting_at_end"] = by_fleet["waiting_at_end"].mean()
         fleets["longest_wait_at_end_h"] = by_fleet["longest_wait_at_end_h"].max()
-        fleets["abandoned_per_hour"] = market.by_fleet(self._per_hour("abandoned").sum(axis=1))
+        fleets[ABANDONED] = fleets.pop(ABANDONED)
         fleets["searches_given_up_per_hour"] = market.by_fleet(self._per_hour("given_up"))
         waits = functools.reduce(np.add, (each.waits_since(self._first) for each in self._records))
         return tables | {
-            "fleets": added_last(fleets.assign(**_percentiles(market.by_fleet(waits)))),
-            "services": tables["services"].assign(**_percentiles(waits)),
+            "fleets": added_last(
+                fleets.assign(**_percentiles(market.by_fleet(waits))), LATER_METRICS[:2]
+            ),
+            "services": added_last(tables["services"].assign(**_percentiles(waits))),
             "links": link_table(market, self._flow, self._link_time),
             "replications": replications,
             "abandoned": self._abandoned(),

@@ -19,6 +19,7 @@ from flagfall.validation.stats.steadiness import (
 )
 from flagfall.validation.stats.swings import find_swing
 from flagfall.validation.stats.trends import PARTS, drift
+from flagfall.validation.stats.verdicts import NO_DRIFT, Drifts
 
 LEAST_RIDES_A_TAXI = 3  # With fewer so far, a growing queue may be only the cold start wearing off.
 LEAST_SEARCHES = 3  # The length of a run, in mean searches.
@@ -75,26 +76,16 @@ class Settling:
         )
         return judged
 
-    def far_drifts(self, metric: str) -> Floats:
-        """By fleet: the relative change from the mean, if the drift went on twice as long again.
-
-        It is NaN unless `steadiness` has found a run that is past its cold start, and still drifts.
-        """
-        if not self._may_drift_on or metric not in WATCHED:
-            return np.full(len(self._market.fleets), np.nan)
+    def drifts(self, metric: str) -> Drifts:
+        """By fleet. Ask after `steadiness`."""
+        if metric not in WATCHED or len(self._starts) - self.first < PARTS:
+            return NO_DRIFT
         lines = (
             self._watched[fleet, metric][:, self.first :] for fleet in self._market.fleet_names
         )
-        return np.array([2.5 * drift(line).size for line in lines])
-
-    def drifts(self, metric: str) -> Floats:
-        """By fleet: the relative drift over the measured hours, or 0 where it may be noise."""
-        found = np.zeros(len(self._market.fleets))
-        if metric in WATCHED and len(self._starts) - self.first >= PARTS:
-            for index, fleet in enumerate(self._market.fleet_names):
-                size, p_value = drift(self._watched[fleet, metric][:, self.first :])
-                found[index] = size if p_value < DRIFT_SIGNIFICANCE else 0.0
-        return found
+        size, p_value = np.array(list(map(drift, lines))).T
+        far = 2.5 * size if self._may_drift_on else np.nan
+        return Drifts(np.where(p_value < DRIFT_SIGNIFICANCE, size, 0.0), far)
 
     def _judged(self, first: int, swings_from: int, tolerance: float) -> Steadiness:
         idle = [

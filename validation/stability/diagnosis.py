@@ -104,8 +104,8 @@ def why_not_covered(market: Market) -> str:
         for key, service in fleet.services.items():
             if service.streets is not None:
                 return f"fleets.{name}.{key}.streets: they take the place of the meeting law"
-    if scenario.customers.patience is not None:
-        return f"customers.patience: customers give up, {elsewhere}"
+    if scenario.customers.patience is not None and not market.counted_patience:
+        return f"customers.patience: customers give up, {elsewhere} (set solver.counts_patience)"
     if drivers.patience is not None:
         return f"drivers.patience: drivers give up on a zone, {elsewhere}"
     if informed and drivers.look_ahead:

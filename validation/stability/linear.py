@@ -4,10 +4,11 @@ Link times and the taxis on the road are held fixed. So is what drivers think of
 which they learn over a day: `fare_weight` acts through the equilibrium's vacant flows.
 
 A pool has n idle taxis, who search for w hours, and c customers, who wait for W. They meet at
-m = n c / friction an hour. Below, n, c and m are small changes that go as exp(s t), and every
+m = n^a c^b / friction an hour, and customers give up after a mean of P hours.
+ Below, n, c and m are small changes that go as exp(s t), and every
 array is such a change for one more idle taxi in some pool.
 
-    s n = arrivals - m        s c = requests - m        m = n / w + c / W
+    s n = arrivals - m        s c = requests - m - c / P        m = a n / w + b c / W
 """
 
 from typing import NamedTuple
@@ -17,9 +18,9 @@ import numpy as np
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import per_pair, skims_at
 from flagfall.market.equations.driver_choice import service_shares
+from flagfall.market.equations.meeting import share_served, wait_of_served
 from flagfall.market.equations.mode_choice import TravelOptions
 from flagfall.market.errors import InputError
-from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.market.support.limits import require_memory
 from flagfall.market.timeline import TICKS_PER_HOUR
@@ -49,7 +50,7 @@ class LinearMarket:
         plan, trips, zones = solution.plan, market.trips, market.network.zones
         self._market, self._fleet = market, market.offers.fleet
         require_memory(250.0 * plan.wait.size**2, f"{market.name}: finding its stability")
-        drivers = market.scenario.drivers
+        drivers, self._memory = market.scenario.drivers, MEMORY
         self.informed = drivers.informed_share if drivers.information == "live" else 0.0
         self.learning = 1 - self.informed if drivers.others == "experience" else 0.0
 
@@ -57,7 +58,7 @@ class LinearMarket:
         self._requests = RequestSlopes(options, plan)
         rides = per_pair(trips, plan.travel.taxi, zones)
         self.pickups = rides.sum(axis=2)
-        self.served = (self.pickups > 0) & np.isfinite(plan.search)
+        self.served = (self.pickups > 1e-6) & np.isfinite(plan.search)
         if not self.served.any():
             raise InputError(f"{market.name}: no one takes a taxi, so there is nothing to unsettle")
         pools = np.flatnonzero(self.served)
@@ -65,7 +66,7 @@ class LinearMarket:
         self._wait = np.where(self.served, plan.wait, 0.0)
         self._search = np.where(self.served, plan.search, 1.0)
         self.idle = self.pickups * self._search
-        self._in_turn = np.array([_in_turn(market, offer) for offer in range(len(self._fleet))])
+        self._in_turn = market.in_turn
 
         self._bound_for = ratio(rides, self.pickups[:, :, None], 0.0)
         hours = per_pair(trips, plan.travel.taxi * _known(options.ride_time), zones)
@@ -103,17 +104,32 @@ class LinearMarket:
 
     def _meetings(self, s: complex, own: Floats) -> tuple[Complexes, Complexes]:
         """By [offer, offer with one more taxi, zone], and the same by destination too."""
-        wait, remembered = self._wait, _remembered(s, MEMORY)
-        # Travellers expect the waiting over the meetings, and c - W m is -n W / w.
-        expected = -remembered * wait / self._search / self._counted(MEMORY)
-        expected *= np.exp(-s * REFRESH / 2)
+        wait, remembered, patience = (
+            self._wait,
+            _remembered(s, self._memory),
+            self._market.counted_patience,
+        )
+        a, b = self._market.offers.exponents
         slopes = self._requests.by_wait(remembered)
-        requests = slopes.sum(axis=3) * expected
-        meetings = (requests + own * s * wait / self._search) / (1 + s * wait[:, None])
+        by_wait, queueing = slopes.sum(axis=3), (s + 1 / (patience or np.inf)) * wait / b
+        # Travellers expect the waiting over the meetings, and c - W m = W (m - a n / w - b m) / b.
+        heard = remembered * np.exp(-s * REFRESH / 2) * wait / b / self._counted(self._memory)
+        direct = own * (a / self._search)[:, None]
+        given = queueing[:, None] * direct - by_wait * (heard * a / self._search)
+        if (b == 1).all():
+            meetings = given / (1 + queueing[:, None])
+        else:
+            loop = own * (1 + queueing[:, None]) - by_wait * (heard * (1 - b))
+            meetings = np.linalg.solve(*(x.transpose(2, 0, 1) for x in (loop, given))).transpose(
+                1, 2, 0
+            )
+        expected = heard[:, None] * ((1 - b)[:, None] * meetings - direct)
+        asked = np.einsum("opzd,pkz->okzd", slopes, expected)
         # A change in where the customers are bound for reaches the taxis after their wait.
-        waited = np.where(self._in_turn, np.exp(-s * wait), 1 / (1 + s * wait))[:, None]
-        rides = (meetings - waited * requests)[..., None] * self._bound_for[:, None]
-        rides += (waited * expected)[..., None] * slopes
+        lag = s * wait_of_served(wait, patience, self._in_turn)
+        waited = share_served(wait, patience) * np.where(self._in_turn, np.exp(-lag), 1 / (1 + lag))
+        shifted = asked - asked.sum(axis=3, keepdims=True) * self._bound_for[:, None]
+        rides = meetings[..., None] * self._bound_for[:, None] + waited[:, None, :, None] * shifted
         return meetings, rides
 
     def _arrivals(self, s: complex, rides: Complexes, drive: Complexes) -> Complexes:
@@ -191,10 +207,3 @@ def _remembered(s: complex, memory: float) -> complex:
 def _known(hours: Floats) -> Floats:
     """Nobody makes a trip that has no route, so any time will do for it."""
     return np.where(np.isfinite(hours), hours, 0.0)
-
-
-def _in_turn(market: Market, offer: int) -> list[bool]:
-    """By zone: whether taxis and customers queue there, and do not meet at random."""
-    service, hail = market.offers.service[offer], market.fleets[market.offers.fleet[offer]].hail
-    ranks = set(map(str, hail.ranks or [])) if hail and service == "hail" else set()
-    return [service == "dispatch" or str(zone) in ranks for zone in market.zone_ids]

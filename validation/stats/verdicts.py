@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,18 @@ from flagfall.validation.stats.steadiness import RunState
 
 WAIT_FLOOR = 3 / 3600  # Hours. No planner would act on a smaller difference in a wait.
 UNSTEADY = {"warming": "warming up", "diverging": "diverges", "oscillating": "oscillates"}
+
+
+class Drifts(NamedTuple):
+    """Relative changes, by row."""
+
+    seen: Floats | float  # Over the measured hours, or 0 where that may be noise.
+    # From the mean, if the drift went on twice as long again. A run that is still on the move
+    # differs only if it would then too. NaN unless the run is past its cold start.
+    far: Floats | float
+
+
+NO_DRIFT = Drifts(0.0, np.nan)
 
 
 def margin_of(metric: str, predicted: Floats, tolerance: float) -> Floats:
@@ -45,17 +58,16 @@ class Judge:
         metric: str,
         predicted: Floats,
         totals: Floats,
-        drift: Floats | float = 0.0,
-        far_drift: Floats | float = np.nan,
+        drifts: Drifts = NO_DRIFT,
+        floor: Floats | float = 0.0,
     ) -> pd.DataFrame:
         """`totals` is by [numerator | denominator, replication, row].
 
-        `drift` is each row's relative change over the measured hours, where that is not noise.
-        A run that is still on the move differs only if it would after a change of `far_drift` too.
+        No margin is below `floor`.
         """
-        confidence, (top, bottom) = self.standard.confidence, totals
+        confidence, (top, bottom), (drift, far_drift) = self.standard.confidence, totals, drifts
         mean, low, high, spread = estimate(top, bottom, confidence)
-        margin = margin_of(metric, predicted, self.standard.tolerance)
+        margin = np.maximum(margin_of(metric, predicted, self.standard.tolerance), floor)
         if metric == "customer_wait_h":
             low, high = on_log_scale(mean, high - mean)
         elif metric != "profit_per_hour":

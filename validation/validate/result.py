@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from flagfall.equilibrium.result import Equilibrium
-from flagfall.market.metrics import CORE_METRICS, LEVELS, ByZone, as_json
+from flagfall.market.metrics import ABANDONED, CORE_METRICS, LEVELS, ByZone, as_json
 from flagfall.market.model import Market
 from flagfall.market.support.display import Displayable
 from flagfall.validation.replications.measured import WAIT_PERCENTILES
@@ -90,7 +90,7 @@ class Validation(Displayable):
     @property
     def deciding(self) -> pd.DataFrame:
         """The rows of `fleets` that make the overall verdict."""
-        return self.fleets[self.fleets["metric"].isin(CORE_METRICS)]
+        return self.fleets[self.fleets["metric"].isin(deciding_metrics(self.market))]
 
     @property
     def replications_needed(self) -> int | None:
@@ -149,6 +149,10 @@ class Validation(Displayable):
         rounds = {} if self.rounds is None else {"rounds": self.rounds}
         simulated = self.simulation.tables(trips=trips)
         return simulated | compared | {"convergence": self.equilibrium.history} | rounds
+
+
+def deciding_metrics(market: Market) -> tuple[str, ...]:
+    return (*CORE_METRICS, ABANDONED) if market.counted_patience else CORE_METRICS
 
 
 def count_verdicts(table: pd.DataFrame) -> dict[str, int]:

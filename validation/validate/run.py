@@ -16,15 +16,15 @@ from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import tie_spread
 from flagfall.equilibrium.solving import solve_market
 from flagfall.market.errors import InputError
-from flagfall.market.metrics import CORE_METRICS, LEVELS, fractions, row_keys
+from flagfall.market.metrics import ABANDONED, CORE_METRICS, LEVELS, fractions, row_keys
 from flagfall.market.model import Market
 from flagfall.validation.replications.jobs import Runs, replicate, require_simulable, require_steady
 from flagfall.validation.replications.settings import NO_EXTRAS, Extras, Settings
 from flagfall.validation.simulate.result import summarize
 from flagfall.validation.stability.diagnosis import diagnose
 from flagfall.validation.stats.intervals import CONFIDENCE
-from flagfall.validation.stats.verdicts import Judge, Standard, overall_verdict
-from flagfall.validation.validate.result import FEW_IDLE_TAXIS, Validation
+from flagfall.validation.stats.verdicts import NO_DRIFT, Judge, Standard, overall_verdict
+from flagfall.validation.validate.result import FEW_IDLE_TAXIS, Validation, deciding_metrics
 from flagfall.workers.jobs import Workers
 
 NO_FLOW = 1e-6  # Vehicles an hour. A logit never quite reaches zero.
@@ -60,13 +60,16 @@ def compare(
         predicted = getattr(equilibrium, level)
         by_run = [fractions(market, activity, level) for activity in measured]
         keys, parts = row_keys(market, level), []
-        for metric in CORE_METRICS if "zone" in keys else (*CORE_METRICS, "profit_per_hour"):
+        for metric in (
+            CORE_METRICS if "zone" in keys else (*CORE_METRICS, "profit_per_hour", ABANDONED)
+        ):
             totals = np.stack([each[metric] for each in by_run], axis=1)
             values = predicted[metric].to_numpy(float, na_value=np.nan)
-            drifts = (
-                [settling.drifts(metric), settling.far_drifts(metric)] if level == "fleets" else []
-            )
-            part = keys.join(judge.rows(metric, values, totals, *drifts))
+            drifts = settling.drifts(metric) if level == "fleets" else NO_DRIFT
+            # Next to no lost requests are no disagreement, whatever their ratio.
+            rides = predicted["rides_per_hour"].to_numpy(float)
+            floor = 0.1 * standard.tolerance * rides if metric == ABANDONED else 0.0
+            part = keys.join(judge.rows(metric, values, totals, drifts, floor))
             if "zone" in keys:
                 few = predicted["idle_taxis"].to_numpy(float) < FEW_IDLE_TAXIS
                 part.insert(len(part.columns) - 1, "few_idle_taxis", few)
@@ -82,7 +85,7 @@ def compare(
         tied = differs & (tie_spread(market, equilibrium.state) > links["margin"].to_numpy(float))
         links.loc[tied, ["verdict", "cause"]] = "inconclusive", "routes tie"
 
-    deciding = tables["fleets"][tables["fleets"]["metric"].isin(CORE_METRICS)]
+    deciding = tables["fleets"][tables["fleets"]["metric"].isin(deciding_metrics(market))]
     swings = simulation.state == "oscillating"
     return Validation(
         verdict=overall_verdict(deciding["verdict"], simulation.state),

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from flagfall.market.metrics import CORE_METRICS
+from flagfall.market.metrics import ABANDONED, CORE_METRICS
 from flagfall.market.readers import different_markets
 from flagfall.market.support.notes import counted
 from flagfall.market.timeline import varies_by_hour
@@ -12,7 +12,7 @@ from flagfall.validation.simulate.words import STATES, run_notes, worst_zones
 from flagfall.validation.validate.result import FEW_IDLE_TAXIS, Validation, count_verdicts
 from flagfall.viz.outlines import zone_titles
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
-from flagfall.viz.text.wording import DISPLAY, number, percent
+from flagfall.viz.text.wording import DISPLAY, lost_share, number, percent
 from flagfall.viz.text.worst_zones import WORST
 
 
@@ -66,12 +66,24 @@ def _answer(validation: Validation) -> str:
     )
     return " ".join(
         [
-            _reason(validation),
+            _reason(validation) + _lost(validation),
             *([validation.stability.explanation] if validation.stability else []),
             *collapses,
             *fitted,
             *different_markets(validation.market, validation.simulation.simulator_only),
         ]
+    )
+
+
+def _lost(validation: Validation) -> str:
+    fleets = (validation.equilibrium.fleets, validation.simulation.fleets)
+    shares = [lost_share(each[ABANDONED].sum(), each["rides_per_hour"].sum()) for each in fleets]
+    if not any(shares):
+        return ""
+    return (
+        " Of the requests, {:.0%} get no taxi in equilibrium, and {:.0%} in the simulation.".format(
+            *shares
+        )
     )
 
 

@@ -23,6 +23,7 @@ DISPLAY = {
     "utilization": Display("utilization", "%", 100),
     "customer_wait_h": Display("customer wait", "min", 60),
     "taxi_search_h": Display("taxi search", "min", 60),
+    "abandoned_per_hour": Display("lost requests", "/h"),
     "profit_per_hour": Display("profit", "/h"),
     "revenue_per_hour": Display("revenue", "/h"),
     "driver_income_per_hour": Display("driver income", "/h"),
