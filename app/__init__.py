@@ -40,6 +40,8 @@ if TYPE_CHECKING:  # For editors and type checkers, which cannot read the table 
     from flagfall.sim.rules import MatchRule as MatchRule
     from flagfall.sim.rules import MatchView as MatchView
     from flagfall.sim.rules import MoveRule as MoveRule
+    from flagfall.sim.rules import PriceRule as PriceRule
+    from flagfall.sim.rules import PriceView as PriceView
     from flagfall.sim.rules import Rules as Rules
     from flagfall.sim.rules import ZoneRule as ZoneRule
     from flagfall.sim.rules import ZoneView as ZoneView
@@ -73,7 +75,7 @@ _BESIDE_STUDIES = {
     "run_folder.opening": "SavedRun open_run",
     "sim.model": "TaxiModel",
     "sim.rules": "CustomerPatience DispatchRule DriverPatience MatchRule MatchView MoveRule "
-    "Rules ZoneRule ZoneView",
+    "PriceRule PriceView Rules ZoneRule ZoneView",
     "validation.simulate.command": "build_model",
 }
 _HOMES = {name: home for home, names in _BESIDE_STUDIES.items() for name in names.split()}

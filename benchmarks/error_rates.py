@@ -134,7 +134,7 @@ def print_row(*cells: str) -> None:
 
 
 def main() -> None:
-    settling.fleet_series = cache(settling.fleet_series)  # Each run serves in many trials.
+    settling.course_series = cache(settling.course_series)  # Each run serves in many trials.
     print_row("Series", "Called unsettled", "Median warm-up", "Intervals that cover")
     for name, *shape in (
         ("No warm-up; correlation 0.8 between intervals", 0.8, 0, 1),

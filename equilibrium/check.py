@@ -201,9 +201,9 @@ def _worst(errors: Floats) -> float:
 
 
 def fare_bonus(market: Market, solution: Solution) -> Floats:
-    """By [fleet, zone]: `fare_weight` x the mean of (fare / revenue per taxi-hour - ride hours)."""
+    """By [fleet, zone]: the pull, + `fare_weight` x mean (fare / revenue a taxi-hour - hours)."""
     zones = market.network.zones
-    bonus = np.zeros((len(market.fleets), zones))
+    bonus = market.pull.copy()
     for index in np.flatnonzero(market.per_fleet("fare_weight")):
         carried = market.carries[index]
         kind, origin, destination, wanted = market.trips.take(carried)
@@ -214,5 +214,5 @@ def fare_bonus(market: Market, solution: Solution) -> Floats:
             gain = fare * market.size[index] / revenue - hours
             weights = np.where(totals(origin, rides, zones)[origin] > 0, rides, wanted)
             mean = ratio(totals(origin, weights * gain, zones), totals(origin, weights, zones), 0.0)
-            bonus[index] = market.per_fleet("fare_weight")[index] * mean
+            bonus[index] += market.per_fleet("fare_weight")[index] * mean
     return bonus

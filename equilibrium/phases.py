@@ -7,6 +7,7 @@ from typing import NamedTuple
 from flagfall.equilibrium.givens import as_simulated
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solving import solve_market
+from flagfall.loading.changes import market_during
 from flagfall.market import timeline
 from flagfall.market.errors import FlagfallError, FleetTooSmall
 from flagfall.market.model import Market
@@ -49,9 +50,9 @@ def solve_phases(market: Market, hours: float, since: float = 0.0) -> list[Phase
 def _solve(
     market: Market, conditions: timeline.Conditions
 ) -> tuple[tuple[int, ...], Equilibrium | None, str, float]:
-    closed = timeline.market_during(market, conditions).network.closed
+    closed = market_during(market, conditions).network.closed
     try:
-        working = timeline.market_during(market, conditions, drop_outages=True)
+        working = market_during(market, conditions, drop_outages=True)
         return closed, solve_market(working), "", math.nan
     except FleetTooSmall as error:
         least = sum(error.smallest.values()) * market.scenario.market_size or math.nan

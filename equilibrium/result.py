@@ -23,6 +23,7 @@ from flagfall.market.metrics import (
     as_json,
     link_table,
     optional,
+    per_class,
     services_as_json,
 )
 from flagfall.market.model import Market
@@ -151,7 +152,7 @@ def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> 
 def hourly_totals(market: Market, solution: Solution, activity: Activity) -> dict[str, float]:
     network, flow, travel = market.network, solution.total_flow, solution.plan.travel
     surplus = float(consumer_surplus(market, solution).sum())
-    charges = accounts.fleet_charges(market, _with_roaming(market, solution))
+    charges = float(accounts.driven(market, _with_roaming(market, solution)).charges.sum())
     return {
         "vehicle_hours": float((flow + network.background) @ link_times(network, flow)),
         "car_trips_per_hour": float(travel.car.sum()),
@@ -182,20 +183,23 @@ def hourly_activity(market: Market, solution: Solution) -> Activity:
     rides = per_origin(trips, plan.travel.taxi, zones)
     idle = searched = idle_taxis(rides, plan.search)
     heading = vacant_hours(plan.vacant, time[vehicles.vacant]).sum(axis=1)
-    vacant_km = accounts.vacant_km(market, flow)
+    driven = accounts.driven(market, flow)
     if plan.streets is not None:
         idle, fetching = plan.streets.idle, rides * plan.streets.fetch
         searched = _idle_before(market, plan, rides) + fetching
         heading += market.by_fleet(fetching)
 
-    fare = ride_fares(market, solution.fare)[market.offers.fleet]
-    km, tolls = np.zeros(len(vehicles)), accounts.toll_revenue(market, flow)
+    fares = (
+        plan.travel.taxi
+        * accounts.takings(market, ride_fares(market, solution.fare))[market.offers.fleet]
+    )
     if market.off_links is not None:
         km = (road_demand(market, plan.travel, plan.vacant) * market.off_links.km).sum(axis=(1, 2))
-        vacant_km += km[vehicles.vacant]
-    if market.trip_charge is not None:
-        tolls += (plan.travel.taxi @ market.trip_charge[trips.origin, trips.destination]).sum()
+        driven = driven._replace(km=driven.km + km)
+    tolls = driven.tolls.sum() + accounts.to_treasury(market, plan.travel.taxi.sum(axis=0))
     wait = wait_of_served(plan.wait, market.counted_patience, market.in_turn)
+    lost = plan.travel.requests - plan.travel.taxi
+    waited = plan.travel.taxi * np.where(rides > 0, wait, 0.0)[:, trips.origin]
     return Activity(
         hours=1.0,
         rides=rides,
@@ -203,15 +207,14 @@ def hourly_activity(market: Market, solution: Solution) -> Activity:
         searched=searched,
         idle=idle,
         occupied=per_origin(trips, occupied_hours(plan.travel.taxi, time[route]), zones),
-        fares=per_origin(trips, plan.travel.taxi * fare, zones),
+        fares=per_origin(trips, fares, zones),
         heading=heading,
-        costs=accounts.owner_costs(market, flow, market.size),
-        vacant_km=vacant_km,
-        driver_costs=accounts.driver_costs(
-            market, flow, km[vehicles.occupied].sum(axis=1) + km[vehicles.vacant]
-        ),
+        costs=accounts.owner_costs(market, driven, market.size),
+        vacant_km=driven.km[vehicles.vacant],
+        driver_costs=accounts.driver_costs(market, driven),
         tolls=np.array([tolls]),
-        lost=per_origin(trips, plan.travel.requests - plan.travel.taxi, zones),
+        lost=per_origin(trips, lost, zones),
+        by_class=per_class(market, np.array([plan.travel.taxi, waited, lost, fares])),
     )
 
 

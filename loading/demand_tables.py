@@ -102,10 +102,8 @@ def _hourly(market: Market, path: Path) -> Floats:
     hourly = np.ones((24 * (hour.max() // 24 + 1), zones))
     hourly[hour, origin] = table.numbers("multiplier")
     trips = hourly @ totals(market.trips.origin, market.trips.rate, zones)
-    if not trips.all():
-        raise InputError(
-            f"{path}: hour {trips.argmin()} has no trips; give some origin a multiplier above 0"
-        )
+    if not trips.any():
+        raise InputError(f"{path}: no hour has any trips; give some origin a multiplier above 0")
     return hourly
 
 

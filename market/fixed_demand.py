@@ -28,8 +28,11 @@ def ignores_waits(market: Market) -> bool:
 
 
 def warn_if_prices_are_ignored(market: Market, keys: Iterable[str]) -> None:
-    prices = {*FARE_KEYS, "fare_scale", "link_charges"}
-    set_prices = any(parts[0] == "tolls" or parts[-1] in prices for parts in map(key_parts, keys))
+    prices = {*FARE_KEYS, "fare_scale", "link_charges", "fare_scale_by_zone"}
+    set_prices = any(
+        parts[0] in ("tolls", "pickup_charges") or parts[-1] in prices
+        for parts in map(key_parts, keys)
+    )
     if set_prices and ignores_prices(market):
         note("warning", PRICES_IGNORED)
 

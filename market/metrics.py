@@ -6,21 +6,23 @@ so that a comparison is always of like with like.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from flagfall.market.model import Market
-from flagfall.market.support.arrays import Floats, ratio
+from flagfall.market.support.arrays import Floats, Ints, ratio
 
 LEVELS = ("fleets", "services", "zones", "zone_services")
 CORE_METRICS = ("rides_per_hour", "utilization", "customer_wait_h", "taxi_search_h")
+BY_REQUEST = "wait_by_request_h"  # The wait of those who ask at a time, and are picked up later.
 ABANDONED = "abandoned_per_hour"
 LATER_METRICS = ("driver_income_per_hour", "taxis_on_road", "licence_income_per_hour", ABANDONED)
 
 Fraction = tuple[Floats, Floats]
-FOLLOWED = (*CORE_METRICS, "idle_taxis", "waiting_customers")
+FOLLOWED = (*CORE_METRICS, "idle_taxis", "waiting_customers", BY_REQUEST)
 SHORTEST = 1e-6  # Hours. Bin 0 holds all shorter waits, which count as none.
 BINS_PER_E = 50
 BINS = 1300  # Up to 190,000 hours, which is far past the longest run.
@@ -42,6 +44,32 @@ class Activity(NamedTuple):
     driver_costs: Floats  # [fleet]
     tolls: Floats  # [1]: from all vehicles and customers, with the areas' charges
     lost: Floats  # [offer, pickup zone]: requests that were abandoned
+    by_class: Floats  # [rides | waited | lost | fares, class]
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A market through time, as the path predicts it or as one run went. Axis 0 is the interval."""
+
+    ends: Floats  # Hours
+    activity: list[Activity]
+    waiting: Floats  # [interval, offer, zone]: customer hours spent waiting, from head counts
+    by_request: Floats  # [interval, rides | waited, offer, zone], by when the customer asked
+
+    @property
+    def starts(self) -> Floats:
+        return np.concatenate([[0.0], self.ends[:-1]])
+
+    def since(self, first: int) -> Activity:
+        """The totals from interval `first` on."""
+        return add_up(self.activity[first:])
+
+
+def per_class(market: Market, by_trip: Floats) -> Floats:
+    """Sums an array by [..., offer, trip] into one by [..., class]."""
+    of_class = market.trips.kind[:, None] == np.arange(len(market.classes))
+    sums: Floats = by_trip.sum(axis=-2) @ of_class
+    return sums
 
 
 def row_keys(market: Market, level: str) -> pd.DataFrame:
@@ -147,6 +175,10 @@ def as_json(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     }
 
 
+def as_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return list(as_json(table.reset_index(drop=True)).values())
+
+
 def services_as_json(services: pd.DataFrame) -> dict[str, Any]:
     return {
         str(name): as_json(rows.drop(columns="fleet").set_index("service"))
@@ -165,8 +197,10 @@ class ByZone(Protocol):
     def links(self) -> pd.DataFrame: ...
 
 
-def wait_bin(hours: float) -> int:
-    return 1 + int(BINS_PER_E * math.log(hours / SHORTEST)) if hours >= SHORTEST else 0
+def wait_bins(hours: Floats) -> Ints:
+    """Percentiles need only counts in bins that are each 2% wide, and so take constant memory."""
+    logs = np.log(np.maximum(hours, SHORTEST) / SHORTEST)
+    return np.where(hours >= SHORTEST, 1 + (BINS_PER_E * logs).astype(np.int64), 0)
 
 
 def wait_percentile(counts: Floats, share: float) -> float:
@@ -183,3 +217,34 @@ def wait_percentile(counts: Floats, share: float) -> float:
     within = 1 - (below[bins] - ranks) / counts[bins]  # A bin's waits are spread evenly over it.
     low, high = np.where(bins > 0, SHORTEST * np.exp((bins - 1 + within) / BINS_PER_E), 0.0)
     return float(low + (high - low) * (rank % 1))
+
+
+def add_up(parts: list[Activity]) -> Activity:
+    return Activity(*(sum(values[1:], values[0]) for values in zip(*parts, strict=True)))
+
+
+def course_series(market: Market, course: Course, level: str = "fleets") -> dict[str, Fraction]:
+    """Each metric's numerator and denominator by [interval, row], for "fleets" or "zones"."""
+    rows = [fractions(market, activity, level) for activity in course.activity]
+    found = {
+        name: (np.array([row[name][0] for row in rows]), np.array([row[name][1] for row in rows]))
+        for name in (*CORE_METRICS, "idle_taxis")
+    }
+
+    def by_row(values: Floats) -> Floats:
+        by_zone = market.by_fleet(values.swapaxes(0, 1)).swapaxes(0, 1)
+        return by_zone[:, market.pickup_zones] if level == "zones" else by_zone.sum(axis=2)
+
+    hours, lost = found["idle_taxis"][1], np.array([each.lost for each in course.activity])
+    return found | {
+        "waiting_customers": (by_row(course.waiting), hours),
+        BY_REQUEST: (by_row(course.by_request[:, 1]), by_row(course.by_request[:, 0])),
+        ABANDONED: (by_row(lost), hours),
+    }
+
+
+def with_missing(table: pd.DataFrame) -> pd.DataFrame:
+    floats = table.select_dtypes(float)
+    return table.assign(
+        **{str(name): optional(column.to_numpy()) for name, column in floats.items()}
+    )

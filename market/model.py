@@ -3,16 +3,18 @@
 `market_size` and `demand.scale` are already applied to everything here.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from flagfall.market.errors import at
 from flagfall.market.network import Corners, Lookup, Network
 from flagfall.market.scenario.fleet_keys import App, Dispatch, Fleet, Hail
 from flagfall.market.scenario.keys import Scenario, TravellerClass
-from flagfall.market.support.arrays import Flags, Floats, Ints
+from flagfall.market.support.arrays import Flags, Floats, Ints, totals
 from flagfall.market.support.input_folder import InputFolder
 
 
@@ -26,6 +28,11 @@ class Trips(NamedTuple):
 
     def take(self, which: Ints | Flags) -> "Trips":
         return Trips(*(column[which] for column in self))  # type: ignore[arg-type]
+
+
+class Sources(NamedTuple):
+    network: Network
+    trips: Trips
 
 
 class Offers(NamedTuple):
@@ -116,7 +123,10 @@ class Market:
         corners: Each fleet's street corners, if the market runs door to door.
         hourly: By hour and origin, the multipliers of `demand.hourly`, if it is set.
         pivot: The fares and waits at which the given trips are made, if `demand.pivot` is set.
-        trip_charge: By origin and destination, what charged areas add to a taxi trip, if any do.
+        trip_charge: By origin and destination, what charges add to a taxi trip, if any do.
+        driver_gets: By pickup zone, what pickup charges give the driver, if any do.
+        fare_by_zone: By fleet and pickup zone, what multiplies the fare, if anything does.
+        sources: The roads and trips before any key scaled them, from which it can be built again.
     """
 
     scenario: Scenario
@@ -134,6 +144,9 @@ class Market:
     hourly: Floats | None = None
     pivot: Pivot | None = None
     trip_charge: Floats | None = None
+    driver_gets: Floats | None = None
+    fare_by_zone: Floats | None = None
+    sources: Sources | None = None
 
     def __repr__(self) -> str:
         return (
@@ -164,7 +177,7 @@ class Market:
     @property
     def whole_taxis(self) -> list[int]:
         """Each fleet's size as the simulator rounds it."""
-        return [max(round(size), 1) for size in self.size.tolist()]
+        return [max(round(size), int(size > 0)) for size in self.size.tolist()]
 
     @cached_property
     def fleet_names(self) -> list[str]:
@@ -189,7 +202,48 @@ class Market:
     @cached_property
     def carries(self) -> Flags:
         """[fleet, trip]: the fleet can take that trip."""
-        return self.reach[:, self.trips.origin, self.trips.destination]
+        in_reach = self.reach[:, self.trips.origin, self.trips.destination]
+        return in_reach & self.may_carry[:, self.trips.kind]
+
+    @cached_property
+    def may_carry(self) -> Flags:
+        """[fleet, class]: the fleet's taxis suit that class of rider."""
+        suited = [kind.fleets or self.fleet_names for kind in self.classes]
+        return np.array([[name in each for each in suited] for name in self.fleet_names])
+
+    @cached_property
+    def pickup_demand(self) -> Floats:
+        """[fleet, zone]: the trips an hour from there, by any mode, that the fleet could take."""
+        rates = self.carries * self.trips.rate
+        return np.array([totals(self.trips.origin, row, self.network.zones) for row in rates])
+
+    @cached_property
+    def pull(self) -> Floats:
+        """[fleet, zone]: the hours that drivers take off a zone's search, whatever its fares.
+
+        They are its `pull_by_zone`, and what pickup charges give them, over their cost of an hour.
+        """
+        hours = by_fleet_and_zone(self.scenario, self.network, "pull_by_zone", 0.0)
+        if self.driver_gets is not None:
+            hours += self.driver_gets / self.per_fleet("cost_per_hour")[:, None]
+        return hours
+
+    @cached_property
+    def route_tolls(self) -> Floats | None:
+        """[vehicle, origin, destination]: the tolls and charges of the cheapest empty roads."""
+        paid = self.vehicles.toll + self.vehicles.charge
+        if not paid.any():
+            return None
+        costs, cheapest = self.vehicles.link_costs(self.network.free_time), self.network.cheapest
+        with np.errstate(invalid="ignore"):  # The slope of the least cost in the tolls.
+            more = [cheapest(c + 1e-6 * p) - cheapest(c) for c, p in zip(costs, paid, strict=True)]
+        return np.nan_to_num(np.array(more) / 1e-6)
+
+    @cached_property
+    def districts(self) -> dict[str, list[int]]:
+        """Each district's zones, as places in the arrays by zone."""
+        named = self.scenario.districts or {}
+        return {name: zone_places(self.scenario, self.network, [name]) for name in named}
 
     @cached_property
     def pickup_zones(self) -> Flags:
@@ -222,11 +276,10 @@ class Market:
     def in_turn(self) -> Flags:
         """[offer, zone]: taxis and customers queue there, and do not meet at random."""
         queues = np.zeros(self.offers.friction.shape, dtype=bool)
-        zone = Lookup("zone", self.zone_ids)
         for row, service in zip(queues, self.services, strict=True):
             row[:] = isinstance(service, Dispatch)
             if isinstance(service, Hail):
-                row[[zone(rank) for rank in service.ranks or []]] = True
+                row[zone_places(self.scenario, self.network, service.ranks or [])] = True
         return queues
 
     @cached_property
@@ -289,3 +342,30 @@ class SteadyState(NamedTuple):
     vacant: Floats  # [fleet, origin, destination]
     flow: Floats  # [vehicle, link]
     time: Floats  # [vehicle, origin, destination]
+    mean_fare: Floats  # [fleet, pickup zone]
+    mean_ride: Floats  # [fleet, pickup zone]: hours
+
+
+def zone_places(scenario: Scenario, network: Network, names: Sequence[int | str]) -> list[int]:
+    """The places of a list of zones, in which a district's name stands for all of its own."""
+    zone, districts = Lookup("zone", network.zone_ids), scenario.districts or {}
+    members = (each for name in names for each in districts.get(str(name), [name]))
+    return list(dict.fromkeys(map(zone, members)))
+
+
+def by_fleet_and_zone(scenario: Scenario, network: Network, key: str, unset: float) -> Floats:
+    """One of the fleets' tables by zone or district, as an array."""
+    values = np.full((len(scenario.fleets), network.zones), unset)
+    for row, (name, fleet) in zip(values, scenario.fleets.items(), strict=True):
+        with at(f"fleets.{name}.{key}"):
+            fill_by_zone(row, getattr(fleet, key) or {}, scenario, network)
+    return values
+
+
+def fill_by_zone(
+    row: Floats, table: Mapping[str, float], scenario: Scenario, network: Network
+) -> None:
+    """A zone's own value holds over its district's."""
+    zone, districts = Lookup("zone", network.zone_ids), scenario.districts or {}
+    for name in sorted(table, key=lambda name: name not in districts):
+        row[list(map(zone, districts.get(name, [name])))] = table[name]

@@ -16,7 +16,7 @@ Model = Literal["solver", "path", "simulator"]
 # By the models that read them: sections, each with its keys. A * is a name or a service.
 KEYS: dict[tuple[Model, ...], dict[str, str]] = {
     ("solver", "path", "simulator"): {
-        "": "market_size decimal",
+        "": "market_size decimal pickup_charges districts",
         "network": "file city grid links coordinates time_unit length_unit time_scale "
         "intrazonal_time door_to_door places speed_unit columns node_columns two_way zones "
         "through_zones shapes crs shapes_id",
@@ -26,10 +26,11 @@ KEYS: dict[tuple[Model, ...], dict[str, str]] = {
         "transit": "lines time_factor wait fare value_of_time value_of_waiting crowding",
         "tolls": "links areas scale exempt_vacant",
         "classes.*": "share value_of_time value_of_waiting mode_dispersion fleet_dispersion bias "
-        "prospect matrix",
+        "prospect matrix fleets",
         "fleets.*": "size flag_fall fare_per_km fare_per_hour fare_per_delay_hour fare_scale "
         "boarding_time cost_per_hour cost_per_km owner_cost_per_hour owner_pays_vacant_tolls "
-        "reservation_income search_dispersion fare_weight service_dispersion area link_charges",
+        "reservation_income search_dispersion fare_weight service_dispersion area link_charges "
+        "fare_scale_by_zone pull_by_zone",
         "fleets.*.*": "friction friction_by_zone taxi_exponent customer_exponent on_the_way "
         "batch_time response_time",
     },
@@ -37,20 +38,20 @@ KEYS: dict[tuple[Model, ...], dict[str, str]] = {
         "": "events",
         "demand": "profile hourly",
         "network": "profile",
-        "fleets.*": "profile",
+        "fleets.*": "profile going_home",
         "drivers": "information delay memory informed_share look_ahead uninformed search_time "
         "search_time_by_zone patience",
-        "customers": "patience",
-        "start": "taxis depot",
+        "customers": "patience memory",
+        "start": "taxis depot lead_in",
         "ride_time": "distribution variation",
-        "fleets.*.*": "ranks",
+        "fleets.*.*": "ranks friction_profile",
     },
     ("simulator",): {"demand": "burst_size", "fleets.*.*": "streets matching radius"},
     ("solver",): {
         "fleets.*.*": "wait_factor",
         "solver": "residual max_iterations unserved_margin counts_patience",
     },
-    (): {"": "format name guessed records calibration"},
+    (): {"": "format name guessed records calibration currency"},
 }
 COUNT_PATIENCE = " Set solver.counts_patience=true, and it will count those who give up."
 READERS = {
@@ -148,6 +149,7 @@ def _effect(market: Market, parts: tuple[str, ...], value: Any) -> str:
     last = parts[-1]
     if last.endswith("profile"):
         what = {"demand": "the demand", "network": "the links' times"}.get(parts[0], "the fleet")
+        what = "the friction" if last == "friction_profile" else what
         return f"changes {what}, {_to_times(value)}" if set(value) - {1.0} else ""
     if last == "hourly":
         varies = market.hourly is not None and (market.hourly != 1).any()
@@ -177,7 +179,7 @@ def _value(market: Market, key: str) -> Any:
 
 def follows_the_clock(key: str) -> bool:
     """Whether a key of `simulator_only` is one that each phase's equilibrium does know of."""
-    return key in ("events", "demand.hourly") or key.endswith("profile")
+    return key in ("events", "demand.hourly") or key.endswith(("profile", "going_home", "lead_in"))
 
 
 def _to_times(profile: list[float]) -> str:

@@ -32,6 +32,7 @@ class Customer:
     offer: int = 0  # The fleet and service that they asked for.
     corner: int = -1  # Door to door: the node at which they wait.
     gone: bool = False
+    surge: float = 1.0  # What a price rule multiplied the fare by, when they asked.
 
 
 class TaxiState(StrEnum):

@@ -5,34 +5,36 @@ import math
 import random
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, repeat
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import mesa
 import numpy as np
 
+from flagfall.loading.changes import market_during, opening_market, require_changeable
 from flagfall.loading.from_scenario import changed
 from flagfall.market import timeline
-from flagfall.market.errors import FlagfallError, InputError
+from flagfall.market.equations.beliefs import Beliefs, Observation, RideTotals, SeenFares
+from flagfall.market.equations.driver_choice import shunned
+from flagfall.market.errors import FlagfallError
 from flagfall.market.model import Market, SteadyState
+from flagfall.market.scenario.keys import Scenario
 from flagfall.market.support.arrays import Floats
-from flagfall.market.timeline import TICKS_PER_HOUR
+from flagfall.market.timeline import TICKS_PER_HOUR, TICKS_PER_ROUTE_REVIEW
 from flagfall.sim import starting
 from flagfall.sim.agents import IMPATIENT, OUTAGE, Customer, TaxiState, pace_draw, patience_draw
-from flagfall.sim.behaviour.beliefs import Beliefs, Observation
 from flagfall.sim.behaviour.drivers import Drivers
+from flagfall.sim.behaviour.pricing import Pricing
 from flagfall.sim.behaviour.travellers import Departures, Travellers
 from flagfall.sim.event_loop import Appointment, EventLoop
 from flagfall.sim.matching.by_service import PoolMaker, set_laws
-from flagfall.sim.matching.pool import Pool, per_pool
+from flagfall.sim.matching.pool import Pool, PoolTotals, per_pool, totals_and_counts
 from flagfall.sim.recording.trace import TracePlan
 from flagfall.sim.recording.tracer import Tracer
 from flagfall.sim.recording.trips import TripLog
 from flagfall.sim.rules import MoveRule, Rules
 from flagfall.sim.traffic.roads import LiveRoads
 from flagfall.sim.traffic.streets import StreetNetwork
-
-TICKS_PER_ROUTE_REVIEW = 3
 
 
 class TaxiModel(mesa.Model):  # type: ignore[misc]
@@ -67,35 +69,30 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         demand, routes, taxis, turns = np.random.default_rng(seed).spawn(4)
         super().__init__(rng=taxis)
         self._taxi_ids = itertools.count(1)
-        rules, scenario = rules or Rules(), market.scenario
+        self._rules = rules = rules or Rules()
         self._base = market  # Without the events and profiles that are in force.
-        self.market = market = timeline.opening_market(market)
-        opening = timeline.conditions_at(self._base, 0)._replace(events=())
+        self.market = market = opening_market(market)
+        self.ticks, self._mid_step = timeline.first_tick(market), False
+        opening = timeline.conditions_at(self._base, self.ticks)._replace(events=())
         self._conditions: timeline.Conditions | None = opening
-        self._mid_step = False
-        self.env, self.ticks = EventLoop(), 0
+        self.env = EventLoop(self.ticks / TICKS_PER_HOUR)
         draws = self._draws = random.Random(int(taxis.integers(2**63)))
-        self.draw_pace = pace_draw(scenario.ride_time, draws)
-        self.driver_patience = patience_draw(
-            "driver_patience", rules.driver_patience, scenario.drivers.patience, draws
-        )
-        self._customer_patience = patience_draw(
-            "customer_patience", rules.customer_patience, scenario.customers.patience, draws
-        )
+        self._set_draws()
         self.roads = LiveRoads(market, self.env, routes)
-        self.travellers = Travellers(market, demand)
-        self.beliefs = Beliefs(self._base, given)
+        self.travellers = Travellers(market, demand, given)
+        self.beliefs = Beliefs(market, given)
         self.streets = (
             StreetNetwork(self.roads.traffic, self.env, draws) if market.corners else None
         )
         self.pools = PoolMaker(market, self.env, draws, turns, rules, self.streets).pools()
-        self._move = rules.move
         self._by_app = np.array([[service == "app"] for service in market.offers.service])
         self.trip_log = trip_log
         if trip_log is not None:
             for pool in chain(*self.pools):
                 pool.on_abandon = trip_log.abandoned
         self.drivers = Drivers(market, self.env, self.pools, draws, rules.zone)
+        self.drivers.seen_fares = SeenFares(market, given)
+        self._pricing = rules.price and Pricing(rules.price, draws, market)
         self.occupied_vehicle: list[list[int]] = market.vehicles.occupied.tolist()
         self.vacant_vehicle: list[int] = market.vehicles.vacant.tolist()
         self.heading = [[0] * market.network.zones for _ in market.fleets]  # Vacant taxis, by goal.
@@ -106,12 +103,16 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self.tracer = watch and Tracer(
             watch, self.env, self.roads.traffic, self.pools, self.heading, self.streets
         )
-        if given is not None and scenario.start.taxis == "equilibrium":
+        if given is not None and market.scenario.start.taxis == "equilibrium":
             self._resume(given)
         else:
             for fleet, count in enumerate(self._sizes):
-                starting.add_taxis(self, fleet, count, scenario.start.taxis)
-        self.datacollector = mesa.DataCollector(_REPORTERS) if collect else None
+                starting.add_taxis(self, fleet, count, market.scenario.start.taxis)
+        self._first_tick, self.datacollector = self.ticks, None
+        if self.ticks:
+            self._lead_in()
+        if collect:
+            self.datacollector = mesa.DataCollector(_REPORTERS)
 
     def step(self) -> None:
         """Simulate the next minute."""
@@ -121,21 +122,30 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
                 "a taxi or a customer; build it again"
             )
         self._mid_step = True
+        self._tick()
+        if self.datacollector is not None:
+            self.datacollector.collect(self)
+            self.pools[0][0].log.take()  # No recorder reads it.
+        self._mid_step = False
+
+    def _tick(self) -> None:
         start, end = self.ticks / TICKS_PER_HOUR, (self.ticks + 1) / TICKS_PER_HOUR
         traffic, conditions = self.roads.traffic, timeline.conditions_at(self._base, self.ticks)
-        if self.ticks:
+        if is_later := self.ticks > self._first_tick:
             traffic.end_tick(end - start)
         if altered := conditions != self._conditions:
             self._apply(conditions)
-        if altered or self.ticks % TICKS_PER_ROUTE_REVIEW == 0:
+        if altered or not is_later or self.ticks % TICKS_PER_ROUTE_REVIEW == 0:
             self.skims = traffic.routes.review(traffic.link_time)
-        self.drivers.refresh(self.skims, self.beliefs, self._down)
+        wait, surge = np.where(self._down[:, None], np.inf, self.beliefs.wait), None
+        if self._pricing:
+            surge = self._pricing.set(self.market, self.skims, self.waiting, self.idle, start)
+            self.travellers.use(self._pricing.market)
+        self.drivers.refresh(self.skims, self.beliefs, self._down, surge)
         agenda = self.roads.begin_tick(end)
-        wait = np.where(self._down[:, None], np.inf, self.beliefs.wait)
         agenda += self._send(self.travellers.depart(start, end, self.skims, wait))
-
-        if self._move is not None:
-            self._move_idle_taxis(self._move)
+        if self._rules.move is not None:
+            self._move_idle_taxis(self._rules.move)
         if self.streets is not None:
             self.streets.begin_tick(end, altered)
         run_to = (self.streets or self.env).run_to
@@ -144,34 +154,55 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
             run_to(time)
             act(who, what)
         run_to(end)
-
         self.roads.flush()
         self.ticks += 1
-        pickups, hires, searched = self.pickups, self._hires, self.searched
+        self._observe(end - start)
+
+    def _observe(self, hours: float) -> None:
+        before = self._totals
         self._count()
-        news = (self.pickups - pickups, self._hires - hires, self.searched - searched)
-        idle = self.idle + self.fetching * ~self._by_app
-        self.beliefs.observe(end - start, Observation(*news, self.waiting, idle, self.heading))
-        at_work = self.market.by_fleet(self.idle + self.fetching + self.riding) + self.heading
-        self.drivers.observe_fares(end - start, at_work.sum(axis=1))
-        if self.datacollector is not None:
-            self.datacollector.collect(self)
-        self._mid_step = False
+        new = PoolTotals(*(self._totals - before))
+        # Only an app's drivers tell their zone's calls from its pickups.
+        hires, idle = (
+            np.where(self._by_app, new.hires, new.pickups),
+            self.idle + self.fetching * ~self._by_app,
+        )
+        self.beliefs.observe(
+            hours, Observation(new.pickups, hires, new.searched, self.waiting, idle, self.heading)
+        )
+        if self.drivers.weighs_fares:
+            at_work = self.market.by_fleet(self.idle + self.fetching + self.riding) + self.heading
+            rides = RideTotals(
+                *map(self.market.by_fleet, (new.pickups, new.dropoffs, new.fares, new.ridden))
+            )
+            self.drivers.seen_fares.observe(hours, rides, at_work.sum(axis=1))
+
+    def _lead_in(self) -> None:
+        """Runs up to hour 0, and then forgets all but the state that it has reached."""
+        if self.trip_log is not None:
+            self.trip_log.leading_in = True
+        while self.ticks < 0:
+            self._tick()
+            self.pools[0][0].log.take()
+            if self.tracer is not None and self.ticks < 0:
+                self.tracer.end_tick(self.ticks, last=False)
+        for pool in chain(*self.pools):
+            pool.reset_totals()
+        self.trips_by_mode[:] = 0.0
+        self._count()
+        if self.tracer is not None:
+            self.tracer.end_tick(0, last=False)
+        if self.trip_log is not None:
+            self.trip_log.leading_in = False
 
     def change(self, overrides: Mapping[str, Any]) -> None:
-        """Set scenario keys from the next step on: prices, demand, capacities, sizes or events.
+        """Set scenario keys from the next step on, as an event of the type `set` does.
 
         Args:
-            overrides: The keys by dotted name, as for `flagfall.load`.
+            overrides: The keys by dotted name, as for `flagfall.load`. They may include `events`.
         """
         market = changed(self._base, overrides)
-        for what, before, after in zip(_FIXED, _frame(self._base), _frame(market), strict=True):
-            if before != after:
-                raise InputError(f"{', '.join(overrides)}: {what} cannot change during a run")
-        if market.lacks_pivot:
-            raise InputError(f"{', '.join(overrides)}: set the elasticities before the run begins")
-        if market.per_fleet("reservation_income").any():
-            raise InputError(f"{', '.join(overrides)}: drivers' entry is settled before a run")
+        require_changeable(self._base, market, ", ".join(overrides))
         self._base, self._conditions = market, None
 
     def request(self, offer: int, customer: Customer) -> None:
@@ -183,9 +214,30 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         """
         pool = self.pools[offer][customer.origin]
         customer.offer = offer
+        if self._pricing:
+            customer.surge = self._pricing.multipliers[customer.origin]
         pool.request(customer)
-        if (patience := self._customer_patience(customer)) < math.inf:
-            self.env.timeout(patience).callbacks.append(lambda _: pool.abandon(customer, IMPATIENT))
+        self._draw_patience(pool, customer)
+
+    def _draw_patience(self, pool: Pool, customer: Customer) -> None:
+        draw = self._customer_patience
+
+        def give_up(_: object) -> None:
+            if draw is self._customer_patience:  # Or else it has been drawn again since.
+                pool.abandon(customer, IMPATIENT)
+
+        if (patience := draw(customer)) < math.inf:
+            self.env.set_alarm(self.env.now + patience, give_up)
+
+    def _set_draws(self) -> None:
+        scenario, rules, draws = self.market.scenario, self._rules, self._draws
+        self.draw_pace = pace_draw(scenario.ride_time, draws)
+        self.driver_patience = patience_draw(
+            "driver_patience", rules.driver_patience, scenario.drivers.patience, draws
+        )
+        self._customer_patience = patience_draw(
+            "customer_patience", rules.customer_patience, scenario.customers.patience, draws
+        )
 
     def per_pool(self, measure: Callable[[Pool], Any]) -> Floats:
         """An array by [offer, zone, ...], for the recorders.
@@ -210,23 +262,10 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _count(self) -> None:
-        counts = self.per_pool(
-            lambda p: (
-                p.pickups,
-                p.hires,
-                p.searched,
-                len(p.customers),
-                len(p.taxis),
-                p.fetching,
-                p.riding,
-            )
-        )
-        self.pickups, hires, self.searched, queued, self.idle, self.fetching, self.riding = (
-            counts.transpose(2, 0, 1)
-        )
-        self.waiting = queued + self.fetching
-        # Only an app's drivers tell their zone's calls from its pickups.
-        self._hires: Floats = np.where(self._by_app, hires, self.pickups)
+        found = self.per_pool(totals_and_counts).transpose(2, 0, 1)
+        self._totals, self.counts = found[:-4], found[-4:]
+        queued, self.idle, self.fetching, self.riding = self.counts
+        self.pickups, self.searched, self.waiting = found[0], found[2], queued + self.fetching
 
     def _move_idle_taxis(self, rule: MoveRule) -> None:
         for taxi in [
@@ -237,45 +276,70 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
 
     def _resume(self, given: SteadyState) -> None:
         self.roads.traffic.resume(given.flow)
-        self.travellers.resume(given.transit)
         self.skims = self.roads.traffic.routes.review(self.roads.traffic.link_time, given.flow)
         self.drivers.refresh(self.skims, self.beliefs, self._down)
         starting.resume(self, given, self.market.whole_taxis)
-        while self.env.peek() <= 0:  # Let each taxi take up its journey.
+        while self.env.peek() <= self.env.now:  # Let each taxi take up its journey.
             self.env.step()
         if self.streets is not None:
-            self.streets.begin_tick(0.0, altered=False)
-            self.streets.run_to(0.0)
+            self.streets.begin_tick(self.env.now, altered=False)
+            self.streets.run_to(self.env.now)
         self.roads.flush()
         self.roads.traffic.entries[:] = 0.0  # Those links were entered before the run began.
 
     def _apply(self, conditions: timeline.Conditions) -> None:
-        market = self.market = timeline.market_during(self._base, conditions)
-        self._conditions = conditions
-        self.roads.use(market)
-        self.travellers.use(market)
-        self.drivers.market = market
-        down = timeline.outages(market, conditions)
+        before = self.market.scenario
+        market = self.market = market_during(self._base, conditions)
+        self._conditions, self._down = conditions, timeline.offers_down(market, conditions)
+        for part in (self.roads, self.travellers, self.drivers, self.beliefs):
+            part.use(market)
         set_laws(self.pools, market)
-        for offer, (fleet, service) in enumerate(zip(*market.offers[:2], strict=True)):
-            self._down[offer] = service != "hail" and market.fleet_names[fleet] in down
-            for pool in self.pools[offer]:
-                pool.down = bool(self._down[offer])
-                for customer in list(pool.customers) if pool.down else ():
+        self._change_behaviour(before)
+        for row, down, shun in zip(
+            self.pools, self._down, shunned(market, self._down), strict=True
+        ):
+            for pool in row:
+                pool.down = bool(down)
+                for customer in list(pool.customers) if down else ():
                     pool.abandon(customer, OUTAGE)
-                for taxi in list(pool.taxis) if pool.down and market.fleets[fleet].hail else ():
+                for taxi in list(pool.taxis) if shun else ():
                     pool.leave(taxi)
         self._resize(market.whole_taxis)
+
+    def _change_behaviour(self, before: Scenario) -> None:
+        """Patience has no memory, so those who are waiting can draw theirs again."""
+        now = self.market.scenario
+        if now.drivers.with_news != before.drivers.with_news:
+            for taxi in self.agents:
+                taxi.informed = self.drivers.draw_informed()
+        drawn = [
+            (each.customers.patience, each.drivers.patience, each.ride_time)
+            for each in (now, before)
+        ]
+        if drawn[0] != drawn[1]:
+            self._set_draws()
+            for pool in chain(*self.pools):
+                for customer in pool.customers:
+                    self._draw_patience(pool, customer)
+            for taxi in (taxi for taxi in self.agents if taxi.searching):
+                taxi.draw_patience()
 
     def _resize(self, sizes: list[int]) -> None:
         """A fleet whose size stands is left alone, so taxis that the user removed stay away."""
         for fleet, (before, count) in enumerate(zip(self._sizes, sizes, strict=True)):
             if count != before:
                 working = [taxi for taxi in self.agents if taxi.fleet == fleet and taxi.on_shift]
-                for taxi in self._draws.sample(working, max(len(working) - count, 0)):
+                for taxi in self._going_home(fleet, working, max(len(working) - count, 0)):
                     taxi.end_shift()
                 starting.add_taxis(self, fleet, max(count - len(working), 0), "demand")
         self._sizes = sizes
+
+    def _going_home(self, fleet: int, working: list[Any], count: int) -> list[Any]:
+        if self.market.fleets[fleet].going_home != "longest_idle":
+            return self._draws.sample(working, count)
+        idle = sorted((taxi for taxi in working if taxi.searching), key=attrgetter("idle_since"))
+        busy = [taxi for taxi in working if not taxi.searching]
+        return idle[:count] + self._draws.sample(busy, max(count - len(idle), 0))
 
     def _send(self, departures: Departures) -> Iterator[Appointment]:
         """Puts the cars on the road. Returns the requests for taxis, in order of time."""
@@ -298,27 +362,3 @@ _REPORTERS: dict[str, Callable[[TaxiModel], float]] = {
     "occupied_taxis": lambda model: int(model.riding.sum()),
     "vacant_taxis": lambda model: int(np.sum(model.heading) + model.fetching.sum()),
 }
-_FIXED = ("the roads' layout", "which trips, classes and services exist", "behaviour")
-
-
-def _frame(market: Market) -> tuple[object, ...]:
-    """What the running agents and arrays are built around, in the order of `_FIXED`."""
-    network, scenario = market.network, market.scenario
-    services = [
-        (key, each.streets) for fleet in market.fleets for key, each in fleet.services.items()
-    ]
-    matching = [(fleet.app, fleet.hail and fleet.hail.on_the_way) for fleet in market.fleets]
-    return (
-        (
-            bool(market.corners),
-            network.node_ids,
-            network.tail.tobytes(),
-            network.head.tobytes(),
-            market.reach.tobytes(),
-        ),
-        (
-            (market.fleet_names, list(scenario.classes), services, len(market.vehicles)),
-            [column.tobytes() for column in market.trips[:3]],
-        ),
-        (scenario.drivers, scenario.customers, scenario.ride_time, scenario.market_size, matching),
-    )

@@ -1,16 +1,21 @@
 """Adds a running model's counts up into a `Record`."""
 
+from collections import defaultdict
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from flagfall.market.equations import accounts
-from flagfall.market.metrics import Activity
-from flagfall.market.support.arrays import Floats, Ints
+from flagfall.market.metrics import BINS, Activity, wait_bins
+from flagfall.market.support.arrays import Floats, Ints, totals
 from flagfall.market.timeline import TICKS_PER_HOUR
 from flagfall.sim.agents import TaxiState
+from flagfall.sim.matching.pool import PoolCounts
 from flagfall.sim.model import TaxiModel
 from flagfall.sim.recording.record import Record
+
+LONGEST_LOG = 200_000  # Numbers. It keeps the memory flat when an interval is many hours.
 
 
 class Recorder:
@@ -18,56 +23,102 @@ class Recorder:
 
     def __init__(self, model: TaxiModel) -> None:
         self._model, self._market = model, model.market
-        self._sums: dict[str, Floats] = {}  # Over the ticks of this interval.
+        self._priced = model.market
+        self._sums: dict[str, Any] = defaultdict(float)  # Over the ticks at these prices.
+        self._settled: dict[str, Floats] = {}  # Over the interval's earlier ticks.
+        self._by_request: list[Floats] = []
+        self._by_class = np.zeros((4, len(model.market.classes)))
         self._running: dict[str, Floats] = {}  # The model's running totals as it began.
         self._intervals: list[dict[str, Floats]] = []
         self._ends: list[float] = []
         self._waits: list[Ints] = []
 
     def add_tick(self) -> None:
-        model, traffic, hours = self._model, self._model.roads.traffic, 1 / TICKS_PER_HOUR
-        tick = {
-            "idle": model.idle * hours,
-            "waiting": model.waiting * hours,
-            "occupied": model.riding * hours,
-            "heading": (np.array(model.heading) + self._market.by_fleet(model.fetching)) * hours,
-            "entries": traffic.entries,
-            "link_hours": traffic.entries.sum(axis=0) * traffic.link_time,
+        model, traffic = self._model, self._model.roads.traffic
+        if model.market is not self._priced:
+            self._settle_accounts()
+        sums = self._sums
+        sums["counts"] += model.counts
+        sums["heading"] += np.array(model.heading)
+        sums["entries"] += traffic.entries
+        sums["link_hours"] += traffic.entries.sum(axis=0) * traffic.link_time
+        if len(model.pools[0][0].log.pickups) > LONGEST_LOG:
+            self._read_log()
+
+    def _settle_accounts(self) -> None:
+        """Adds the ticks so far to the interval, at the prices that were in force in them."""
+        market, sums = self._priced, self._sums
+        self._priced, self._sums = self._model.market, defaultdict(float)
+        if not sums:
+            return
+        hours = PoolCounts(*sums["counts"] / TICKS_PER_HOUR)
+        heading = sums["heading"] / TICKS_PER_HOUR + market.by_fleet(hours.fetching)
+        working = (market.by_fleet(hours.idle + hours.riding) + heading).sum(axis=1)
+        driven = accounts.driven(market, sums["entries"])
+        settled = {
+            "idle": hours.idle,
+            "waiting": hours.queued + hours.fetching,
+            "occupied": hours.riding,
+            "heading": heading,
+            "entries": market.vehicles.by_use(sums["entries"]),
+            "link_hours": sums["link_hours"],
+            "costs": accounts.owner_costs(market, driven, working),
+            "driver_costs": accounts.driver_costs(market, driven),
+            "vacant_km": driven.km[market.vehicles.vacant],
+            "tolls": driven.tolls.sum(keepdims=True),
         }
-        working = self._market.by_fleet(tick["idle"] + tick["occupied"]) + tick["heading"]
-        tick["costs"] = accounts.owner_costs(model.market, traffic.entries, working.sum(axis=1))
-        tick["driver_costs"] = accounts.driver_costs(model.market, traffic.entries)
-        tick["tolls"] = np.array([accounts.toll_revenue(model.market, traffic.entries)])
-        self._sums = {key: self._sums.get(key, 0.0) + value for key, value in tick.items()}
+        self._settled = {key: self._settled.get(key, 0.0) + each for key, each in settled.items()}
 
     def end_interval(self) -> None:
-        model, market = self._model, self._market
+        self._settle_accounts()
+        model = self._model
+        keys = ("pickups", "waited", "searched", "fares", "charges", "bonuses", "given_up")
+        rides, waited, searched, fares, charges, bonuses, given_up = model.per_pool(
+            attrgetter(*keys)
+        ).transpose(2, 0, 1)
+        abandoned = model.per_pool(attrgetter("abandoned"))
         running = {
-            "rides": model.pickups,
-            "waited": model.per_pool(attrgetter("waited")),
-            "searched": model.per_pool(attrgetter("searched")),
-            "fares": model.per_pool(attrgetter("fares")),
-            "charges": model.per_pool(attrgetter("charges")),
-            "lost": model.per_pool(attrgetter("abandoned")).sum(axis=2),
-            "abandoned": model.per_pool(attrgetter("abandoned")).sum(axis=1),
-            "given_up": model.per_pool(attrgetter("given_up")).sum(axis=1),
+            "rides": rides,
+            "waited": waited,
+            "searched": searched,
+            "fares": fares + bonuses,
+            "charges": charges - bonuses,
+            "lost": abandoned.sum(axis=2),
+            "abandoned": abandoned.sum(axis=1),
+            "given_up": given_up.sum(axis=1),
             "trips_by_mode": model.trips_by_mode.copy(),
         }
-        sums = self._sums | {
-            key: value - self._running.get(key, 0.0) for key, value in running.items()
+        sums = self._settled | {
+            key: each - self._running.get(key, 0.0) for key, each in running.items()
         }
-        end = model.ticks / TICKS_PER_HOUR
         sums["tolls"] = sums["tolls"] + sums.pop("charges").sum()
-        entries = sums["entries"]
-        sums["vacant_km"] = accounts.vacant_km(market, entries)
-        sums["entries"] = market.vehicles.by_use(entries)
-        for offer, row in enumerate(model.pools):
-            counts = [(len(self._ends), offer, *each) for each in row[0].waits.items()]
-            self._waits.append(np.array(counts, np.int64).reshape(-1, 4))
-            row[0].waits.clear()
+        self._read_log()
+        sums["by_class"], self._by_class = self._by_class, np.zeros_like(self._by_class)
+        self._ends.append(model.ticks / TICKS_PER_HOUR)
         self._intervals.append(sums)
-        self._ends.append(end)
-        self._sums, self._running = {}, running
+        self._settled, self._running = {}, running
+
+    def _read_log(self) -> None:
+        """Counts the logged pickups by wait, by the time of asking, and by class."""
+        rows, lost_and_fares = self._model.pools[0][0].log.take()
+        (pool, kind), (asked, wait) = rows.T[:2].astype(np.int64), rows.T[2:]
+        offer, pools = pool // self._market.network.zones, self._market.offers.friction.size
+        places, counts = np.unique(offer * BINS + wait_bins(wait), return_counts=True)
+        interval = np.full(len(places), len(self._ends))
+        self._waits.append(np.column_stack([interval, *np.divmod(places, BINS), counts]))
+        if len(self._by_request) == len(self._ends):
+            self._by_request.append(np.zeros((2, pools)))
+        when = np.searchsorted(self._ends, asked, "right")
+        for earlier in np.unique(when).tolist():
+            own = (when == earlier) & (asked >= 0)
+            self._by_request[earlier] += (
+                np.bincount(pool[own], None, pools),
+                totals(pool[own], wait[own], pools),
+            )
+        classes = lost_and_fares.shape[1]
+        self._by_class += np.array(
+            [np.bincount(kind, None, classes), totals(kind, wait, classes), *lost_and_fares]
+        )
 
     def finish(self) -> Record:
         model = self._model
@@ -83,6 +134,7 @@ class Recorder:
                 for hours, sums in zip(np.diff([0, *self._ends]), self._intervals, strict=True)
             ],
             waiting=stacked("waiting"),
+            by_request=np.reshape(self._by_request, (len(self._ends), 2, *model.idle.shape)),
             entries=stacked("entries"),
             link_hours=stacked("link_hours"),
             trips_by_mode=stacked("trips_by_mode"),

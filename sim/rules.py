@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from numpy.typing import ArrayLike
+
 from flagfall.market.support.arrays import Floats
 from flagfall.sim.agents import Customer, TaxiView
 
@@ -44,6 +46,34 @@ class MatchView(NamedTuple):
     taxis: Sequence[TaxiView]
     drive_h: Floats
     now: float
+
+
+class PriceView(NamedTuple):
+    """What a platform knows when it sets prices. Arrays are by zone, over all fleets.
+
+    Attributes:
+        waiting: The customers who are waiting.
+        idle: The idle taxis.
+        multipliers: The fare multipliers of the last minute.
+        now: The hours since the run began.
+    """
+
+    waiting: Floats
+    idle: Floats
+    multipliers: Floats
+    now: float
+
+
+class PriceRule(Protocol):
+    """A function that sets each zone's fare. It is asked once a minute."""
+
+    def __call__(self, view: PriceView, rng: random.Random, /) -> ArrayLike:
+        """Return a fare multiplier for each pickup zone, or one for all, above 0.
+
+        Args:
+            view: The customers and the idle taxis.
+            rng: The run's random numbers.
+        """
 
 
 class MatchRule(Protocol):
@@ -137,6 +167,7 @@ class Rules:
         driver_patience: Says how long a driver will search a zone.
         match: Matches an app's requests to its taxis.
         move: Sends idle taxis to other zones.
+        price: Sets each zone's fare. A customer pays the price at which they asked.
     """
 
     zone: ZoneRule | None = None
@@ -145,6 +176,7 @@ class Rules:
     driver_patience: DriverPatience | None = None
     match: MatchRule | None = None
     move: MoveRule | None = None
+    price: PriceRule | None = None
 
     def names(self) -> dict[str, str]:
         """The names of the functions in use, for a run folder's manifest."""

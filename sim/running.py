@@ -15,14 +15,12 @@ from flagfall.market.support.arrays import explaining_breakdowns
 from flagfall.market.support.output_files import replacing
 from flagfall.market.support.progress import Step, step
 from flagfall.market.support.threads import one_blas_thread
-from flagfall.market.timeline import TICKS_PER_HOUR, tick_of
+from flagfall.market.timeline import TICKS_PER_HOUR, tick_of, ticks_per_interval
 from flagfall.sim.model import TaxiModel
 from flagfall.sim.recorder import Recorder
 from flagfall.sim.recording.record import Record
 from flagfall.sim.recording.trips import TRIP, TripLog
 from flagfall.sim.replication import Replication
-
-MOST_INTERVALS = 240  # Keeps a record's size flat however long the run is.
 
 
 def stream(seed: int, replication: int) -> np.random.SeedSequence:
@@ -45,7 +43,7 @@ def run_once(job: Replication) -> Record:
 def _run(job: Replication, trip_log: TripLog | None, shown: Step) -> Record:
     seed, ticks = stream(job.seed, job.number), max(tick_of(job.hours), 1)
     model = TaxiModel(job.market, seed, job.rules, job.steady, watch=job.trace, trip_log=trip_log)
-    interval, recorder = _interval(ticks), Recorder(model)
+    interval, recorder = ticks_per_interval(ticks), Recorder(model)
     for tick in range(1, ticks + 1):
         model.step()
         recorder.add_tick()
@@ -71,9 +69,3 @@ def _no_collecting() -> Iterator[None]:
         gc.collect(0)  # All of the model is still young, so this frees it and looks at little else.
         if collecting:
             gc.enable()
-
-
-def _interval(ticks: int) -> int:
-    """Minutes per interval: a round number, so that a warm-up given in hours ends on one."""
-    least = math.ceil(ticks / MOST_INTERVALS)
-    return next((size for size in (1, 2, 3, 5, 10, 15, 30) if size >= least), 60 * -(-least // 60))

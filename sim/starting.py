@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
+from flagfall.market.equations.driver_choice import where_to_start
 from flagfall.market.equations.fleet_hours import idle_taxis, occupied_hours, vacant_hours
 from flagfall.market.model import SteadyState
 from flagfall.market.network import Lookup
-from flagfall.market.support.arrays import Floats, Ints, totals
+from flagfall.market.support.arrays import Floats, Ints
 from flagfall.sim.agents import Customer
 from flagfall.sim.matching.pool import Pool
 from flagfall.sim.street_taxi import StreetTaxi
@@ -32,9 +33,8 @@ def add_taxis(model: World, fleet: int, count: int, where: str) -> None:
         for _ in range(count):
             _new_taxi(model, fleet, depot, lambda taxi: taxi.move_on())
         return
-    trips = market.trips.take(market.carries[fleet])
-    weights = totals(trips.origin, trips.rate, market.network.zones)
-    for zone in apportion(np.sign(weights) if where == "even" else weights, count).tolist():
+    weights = where_to_start(market, fleet, where)
+    for zone in apportion(weights, count).tolist():
         _new_taxi(model, fleet, zone)
 
 
@@ -61,10 +61,11 @@ def resume(model: World, steady: SteadyState, counts: list[int]) -> None:
             _new_taxi(model, fleet, zone, partial(_searching, pool, elapsed_h))
         for row, trip in (divmod(place, len(kind)) for place in occupied.tolist()):
             elapsed_h = rng.random() * ride[trip]
+            began = model.env.now - elapsed_h
             ends = (int(kind[trip]), int(origin[trip]), int(destination[trip]))
             pool, customer = (
                 model.pools[offers[row]][ends[1]],
-                Customer(*ends, -elapsed_h, -elapsed_h, -elapsed_h, offer=int(offers[row])),
+                Customer(*ends, began, began, began, offer=int(offers[row])),
             )
             pool.requests += 1
             _new_taxi(model, fleet, ends[1], partial(_carrying, customer, elapsed_h))
@@ -75,7 +76,9 @@ def resume(model: World, steady: SteadyState, counts: list[int]) -> None:
     for offer, rates in enumerate(steady.taxi):
         wait = np.where(rates > 0, steady.wait[offer, origin], 0.0)
         trips = np.repeat(np.arange(len(rates)), rng.poisson(rates * wait))
-        asked = -rng.exponential(wait[trips])
+        asked = model.env.now - rng.exponential(
+            np.minimum(wait[trips], market.counted_patience or np.inf)
+        )
         for place in asked.argsort():
             ends = (
                 int(kind[trips[place]]),
@@ -88,7 +91,7 @@ def resume(model: World, steady: SteadyState, counts: list[int]) -> None:
         vehicle = market.vehicles.car[kind]
         time = steady.time[vehicle, origin, destination] * (origin != destination)
         trips = np.repeat(np.arange(len(kind)), rng.poisson(steady.car * time))
-        left_at = -rng.random(len(trips)) * time[trips]
+        left_at = model.env.now - rng.random(len(trips)) * time[trips]
         model.roads.drive_cars(vehicle[trips], origin[trips], destination[trips], left_at)
 
 

@@ -94,10 +94,7 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
         if self.followed:
             self._show(pool.seen)
         pool.search(self)
-        self._patience = None
-        if (patience := self.model.driver_patience(self)) < math.inf:
-            self._patience = env.timeout(patience)
-            self._patience.callbacks.append(self._give_up)
+        self.draw_patience()
         customer: Customer | None = yield UNTIL_WOKEN
         if customer is None:
             pool.searched += env.now - self.idle_since
@@ -114,7 +111,8 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
     def carry(self, customer: Customer, elapsed_h: float = 0.0) -> Steps:
         model, pace = self.model, self.model.draw_pace()
         pool = model.pools[customer.offer][customer.origin]
-        fleet, metered = model.market.fleets[self.fleet], 0.0
+        market, metered = model.market, 0.0  # The prices are those at the pickup.
+        fleet = market.fleets[self.fleet]
         self.state, self.customer = OCCUPIED, customer
         pool.riding += 1
         began = model.env.now - elapsed_h
@@ -127,9 +125,16 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
         pool.riding -= 1
         pool.dropoffs += 1
         pool.ridden += model.env.now - began
-        pool.fares += (fare := trip_fare(fleet, metered))
-        if (charge := model.market.trip_charge) is not None:
-            pool.charges += charge.item(customer.origin, customer.destination)
+        fare = trip_fare(fleet, metered) * customer.surge
+        if market.fare_by_zone is not None:
+            fare *= market.fare_by_zone.item(self.fleet, customer.origin)
+        pool.fares += fare
+        pool.log.fares[customer.kind] += fare
+        if market.trip_charge is not None:
+            pool.charges += market.trip_charge.item(customer.origin, customer.destination)
+        if market.driver_gets is not None:
+            pool.bonuses += (bonus := market.driver_gets.item(customer.origin))
+            pool.log.fares[customer.kind] += bonus
         if model.trip_log is not None:
             model.trip_log.completed(customer, self, model.env.now, fare)
 
@@ -144,6 +149,12 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
         model.heading[self.fleet][goal] += 1
         yield self._drive(model.vacant_vehicle[self.fleet], goal, 1.0, elapsed_h)
         model.heading[self.fleet][goal] -= 1
+
+    def draw_patience(self) -> None:
+        self._patience = None
+        if (patience := self.model.driver_patience(self)) < math.inf:
+            self._patience = self.model.env.timeout(patience)
+            self._patience.callbacks.append(self._give_up)
 
     def send_to(self, zone: int) -> None:
         """An idle taxi breaks off its search, and goes to search there."""
@@ -175,8 +186,10 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
 
     def _fetch(self, customer: Customer) -> simpy.Event | None:
         """The drive to the customer, if there is one."""
-        hours = (customer.picked_up_at or 0.0) - self.model.env.now
-        if hours <= 0:
+        if (
+            customer.picked_up_at is None
+            or (hours := customer.picked_up_at - self.model.env.now) <= 0
+        ):
             return None
         self._show(DisplayState.VACANT)
         return self.model.env.timeout(hours)
@@ -184,7 +197,7 @@ class Taxi(mesa.Agent, Sleeper):  # type: ignore[misc]
     def _pick_up(self, pool: Pool, customer: Customer) -> None:
         if customer.picked_up_at is None:
             customer.picked_up_at = self.model.env.now
-        pool.count_pickup(customer.picked_up_at - customer.requested_at)
+        pool.count_pickup(customer, customer.picked_up_at - customer.requested_at)
         pool.searched += customer.picked_up_at - self.idle_since
         if self.followed and self.model.tracer:
             self.model.tracer.picked_up(self, customer)

@@ -66,8 +66,8 @@ class Balance:
         self._vacant_time = skims.time[market.vehicles.vacant]
         self._dispersion = market.per_fleet("search_dispersion")[:, None, None]
         self._hourly = market.per_fleet("cost_per_hour")[:, None, None]
-        if bonus is not None:
-            self._vacant_cost = self._vacant_cost - self._hourly * bonus[:, None]
+        if (pull := market.pull if bonus is None else market.pull + bonus).any():
+            self._vacant_cost = self._vacant_cost - self._hourly * pull[:, None]
         self.fewest_idle = np.log(terms.fewest_idle())
         # An app's zone that its neighbours can serve may be shunned by every driver.
         self.may_be_empty = terms.by_app & (self.fewest_idle <= np.log(NO_TAXI))

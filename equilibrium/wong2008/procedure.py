@@ -111,6 +111,8 @@ def refuse_extensions(market: Market) -> None:
         "door to door": bool(market.corners),
         "exponents other than 1": (market.offers.exponents != 1).any(),
         "customers who give up": market.counted_patience is not None,
+        "a pull_by_zone, or money for the driver": market.pull.any(),
+        "a fare_scale_by_zone": market.fare_by_zone is not None,
         "a wait_factor": any(service.wait_factor for service in market.services),
         "a fare_weight": market.per_fleet("fare_weight").any(),
         "elastic demand": scenario.demand.elasticity > 0 or scenario.demand.answers,

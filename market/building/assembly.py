@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from flagfall.market.building.area_charges import AreaCharges, area_charges
+from flagfall.market.building.area_charges import AreaCharges, area_charges, zone_of_nodes
 from flagfall.market.building.reachability import check_reachable
 from flagfall.market.equations.fares import metered_fare
 from flagfall.market.equations.link_costs import (
@@ -14,9 +14,20 @@ from flagfall.market.equations.link_costs import (
     vacant_taxi_cost,
 )
 from flagfall.market.errors import InputError, at
-from flagfall.market.model import Market, Offers, OffLinks, TransitTimes, Trips, Vehicles
+from flagfall.market.model import (
+    Market,
+    Offers,
+    OffLinks,
+    Sources,
+    TransitTimes,
+    Trips,
+    Vehicles,
+    by_fleet_and_zone,
+    fill_by_zone,
+    zone_places,
+)
 from flagfall.market.network import Lookup, Network
-from flagfall.market.scenario.fleet_keys import App, Charge, Fleet, Hail
+from flagfall.market.scenario.fleet_keys import App, Charge, Hail
 from flagfall.market.scenario.keys import Scenario, Transit
 from flagfall.market.support.arrays import Flags, Floats, Ints
 from flagfall.market.support.input_folder import InputFolder
@@ -28,8 +39,10 @@ def assemble(scenario: Scenario, folder: InputFolder, network: Network, trips: T
     free_times = network.cheapest(network.free_time)
     within = _intrazonal_time(scenario, free_times)
     np.fill_diagonal(free_times, within)
-    areas = [_area(name, fleet, network) for name, fleet in scenario.fleets.items()]
+    _check_districts(scenario, network)
+    areas = [_area(name, scenario, network) for name in scenario.fleets]
     charges = area_charges(scenario, network)
+    scales = by_fleet_and_zone(scenario, network, "fare_scale_by_zone", 1.0)
     market = Market(
         scenario=scenario,
         folder=folder,
@@ -42,7 +55,10 @@ def assemble(scenario: Scenario, folder: InputFolder, network: Network, trips: T
         size=np.array([fleet.size * scenario.market_size for fleet in scenario.fleets.values()]),
         reach=np.array([_reach(network, area) for area in areas]),
         trip_charge=charges.trip,
+        driver_gets=charges.to_driver,
+        fare_by_zone=scales if (scales != 1).any() else None,
     )
+    by_fleet_and_zone(scenario, network, "pull_by_zone", 0.0)  # Refuses an unknown zone now.
     by_road = np.isfinite(network.cheapest(network.closures()) if network.closed else free_times)
     check_reachable(market, by_road, [area[network.zone_nodes] for area in areas])
     if scenario.network.door_to_door:
@@ -58,7 +74,9 @@ def reassembled(market: Market, scenario: Scenario, network: Network, trips: Tri
     """The market with other prices, roads or trips. No file is read, and no note given again."""
     with gathering():
         anew = assemble(scenario, market.folder, network, trips)
-    return dataclasses.replace(anew, hourly=market.hourly, pivot=market.pivot)
+    return dataclasses.replace(
+        anew, hourly=market.hourly, pivot=market.pivot, sources=market.sources
+    )
 
 
 def link_charges(place: str, charges: list[Charge], network: Network) -> Floats:
@@ -99,11 +117,23 @@ def _transit(transit: Transit, network: Network, free_times: Floats) -> TransitT
     return TransitTimes(ride, wait)
 
 
-def _area(name: str, fleet: Fleet, network: Network) -> Flags:
-    inside = np.full(network.nodes, fleet.area is None)
-    node = Lookup("node", network.node_ids)
+def _check_districts(scenario: Scenario, network: Network) -> None:
+    zones = set(map(str, network.zone_ids))
+    for name, members in (scenario.districts or {}).items():
+        with at(f"districts.{name}"):
+            if name in zones and list(map(str, members)) != [name]:
+                raise InputError("a zone has that name too; rename the district")
+            zone_places(scenario, network, [name])
+
+
+def _area(name: str, scenario: Scenario, network: Network) -> Flags:
+    """A district stands for its zones' nodes."""
+    area, districts = scenario.fleets[name].area, scenario.districts or {}
+    inside, node = np.full(network.nodes, area is None), Lookup("node", network.node_ids)
     with at(f"fleets.{name}.area"):
-        inside[[node(each) for each in fleet.area or []]] = True
+        inside[[node(each) for each in area or [] if str(each) not in districts]] = True
+        if named := [each for each in area or [] if str(each) in districts]:
+            inside |= np.isin(zone_of_nodes(network), zone_places(scenario, network, named))
     return inside
 
 
@@ -161,7 +191,6 @@ def _vehicles(
 
 
 def _offers(scenario: Scenario, network: Network) -> Offers:
-    zone = Lookup("zone", network.zone_ids)
     fleets, services, frictions, exponents = [], [], [], []
     for index, (name, fleet) in enumerate(scenario.fleets.items()):
         for key, service in fleet.services.items():
@@ -172,8 +201,7 @@ def _offers(scenario: Scenario, network: Network) -> Offers:
             elif not isinstance(service, App):
                 friction[:] = service.friction
                 with at(f"fleets.{name}.{key}.friction_by_zone"):
-                    for zone_id, value in service.friction_by_zone.items():
-                        friction[zone(zone_id)] = value
+                    fill_by_zone(friction, service.friction_by_zone, scenario, network)
             fleets.append(index)
             services.append(key)
             a, b = service.taxi_exponent or 1.0, service.customer_exponent or 1.0
@@ -206,3 +234,25 @@ def off_links_of(market: Market) -> OffLinks | None:
     if market.trip_charge is not None:
         extra.cost[vehicles.occupied] += market.trip_charge
     return extra
+
+
+def as_sources(network: Network, demand: Floats) -> Sources:
+    kind, origin, destination = (np.ascontiguousarray(axis) for axis in demand.nonzero())
+    return Sources(network, Trips(kind, origin, destination, demand[kind, origin, destination]))
+
+
+def scaled_market(scenario: Scenario, folder: InputFolder, sources: Sources) -> Market:
+    """The market of these roads and trips, with the scenario's shares, scales and tolls."""
+    (network, trips), scale = sources, scenario.market_size
+    tolls = network.toll + link_charges("tolls.links", scenario.tolls.links, network)
+    network = dataclasses.replace(
+        network,
+        free_time=network.free_time * (scenario.network.time_scale or 1.0),
+        capacity=network.capacity * scale,
+        background=network.background * scale,
+        toll=tolls * scenario.tolls.scale,
+    )
+    shares = np.array([kind.share for kind in scenario.classes.values()])
+    trips = trips._replace(rate=shares[trips.kind] * (trips.rate * scenario.demand.scale * scale))
+    market = assemble(scenario, folder, network, trips.take(trips.rate > 0))
+    return dataclasses.replace(market, sources=sources)

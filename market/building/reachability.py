@@ -24,15 +24,19 @@ def check_reachable(market: Market, by_road: Flags, areas: list[Flags]) -> None:
         "add a link or remove that demand",
         "network",
     )
-    for name, area, carries in zip(market.fleet_names, areas, market.carries, strict=True):
+    for name, area, reach, carries in zip(
+        market.fleet_names, areas, market.reach, market.carries, strict=True
+    ):
         refuse(
-            area[origin] & area[destination] & ~carries,
+            area[origin] & area[destination] & ~reach[origin, destination],
             "no route from zone {start} to zone {end} stays inside the area; "
             "add the nodes between them",
             f"fleets.{name}.area",
         )
-        if not carries.any():
+        if not reach[origin, destination].any():
             raise InputError(f"fleets.{name}.area: no trip has both ends inside; widen the area")
+        if not carries.any():
+            raise InputError(f"fleets.{name}: it may carry nobody; add it to some class's fleets")
     refuse(
         market.needs_taxi & ~market.carries.any(axis=0),
         "no fleet serves trips from zone {start} to zone {end}; widen an area or add [car]",

@@ -1,4 +1,6 @@
-"""Money and distance, from link flows. Flows may be rates or counts; results follow suit."""
+"""Money and distance. What is driven may be a rate or a count; results follow suit."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,45 +8,54 @@ from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
 
 
-def vacant_tolls(market: Market, flow: Floats) -> Floats:
-    vacant = market.vehicles.vacant
-    paid: Floats = (flow[vacant] * market.vehicles.toll[vacant]).sum(axis=1)
-    return paid
+class Driven(NamedTuple):
+    """Totals by kind of vehicle."""
+
+    km: Floats
+    tolls: Floats
+    charges: Floats  # The fleets' own `link_charges`.
 
 
-def toll_revenue(market: Market, flow: Floats) -> float:
-    """On the links. A charge on a whole trip comes on top."""
-    return float(np.vdot(flow, market.vehicles.toll))
+def driven(market: Market, flow: Floats) -> Driven:
+    """From flows by [vehicle, link]."""
+    tolls, charges = (
+        np.einsum("vl,vl->v", flow, each) for each in (market.vehicles.toll, market.vehicles.charge)
+    )
+    return Driven(flow @ market.network.length, tolls, charges)
 
 
-def fleet_charges(market: Market, flow: Floats) -> float:
-    """What the fleets' `link_charges` bring in."""
-    return float(np.vdot(flow, market.vehicles.charge))
-
-
-def vacant_km(market: Market, flow: Floats) -> Floats:
-    """Distance driven between zones; the model gives none for searching inside one."""
-    return flow[market.vehicles.vacant] @ market.network.length
-
-
-def owner_costs(market: Market, flow: Floats, taxi_hours: Floats) -> Floats:
+def owner_costs(market: Market, driven: Driven, taxi_hours: Floats) -> Floats:
     hourly = [
         fleet.cost_per_hour if fleet.owner_cost_per_hour is None else fleet.owner_cost_per_hour
         for fleet in market.fleets
     ]
-    tolls = market.per_fleet("owner_pays_vacant_tolls") * vacant_tolls(market, flow)
+    tolls = market.per_fleet("owner_pays_vacant_tolls") * driven.tolls[market.vehicles.vacant]
     costs: Floats = np.array(hourly) * taxi_hours + tolls
     return costs
 
 
-def driver_costs(market: Market, flow: Floats, km_off_links: Floats | float = 0.0) -> Floats:
+def driver_costs(market: Market, driven: Driven) -> Floats:
     """By fleet: `cost_per_km` on all driving, and the tolls and charges that drivers pay.
 
-    Customers pay those of their rides. `km_off_links` is by fleet.
+    Customers pay those of their rides.
     """
-    vehicles, km = market.vehicles, flow @ market.network.length
-    driven = km[vehicles.occupied].sum(axis=1) + km[vehicles.vacant] + km_off_links
-    tolls = (1 - market.per_fleet("owner_pays_vacant_tolls")) * vacant_tolls(market, flow)
-    charges = (flow[vehicles.vacant] * vehicles.charge[vehicles.vacant]).sum(axis=1)
-    costs: Floats = market.per_fleet("cost_per_km") * driven + tolls + charges
+    occupied, vacant = market.vehicles.occupied, market.vehicles.vacant
+    km = driven.km[occupied].sum(axis=1) + driven.km[vacant]
+    tolls = (1 - market.per_fleet("owner_pays_vacant_tolls")) * driven.tolls[vacant]
+    costs: Floats = market.per_fleet("cost_per_km") * km + tolls + driven.charges[vacant]
     return costs
+
+
+def takings(market: Market, fare: Floats) -> Floats:
+    """By [fleet, trip]: the `fare`, and what pickup charges give the driver."""
+    return fare if market.driver_gets is None else fare + market.driver_gets[market.trips.origin]
+
+
+def to_treasury(market: Market, rides: Floats) -> float:
+    """From the charges on whole trips, for `rides` by trip. Bonuses make it negative."""
+    trips, total = market.trips, 0.0
+    if market.trip_charge is not None:
+        total += float(rides @ market.trip_charge[trips.origin, trips.destination])
+    if market.driver_gets is not None:
+        total -= float(rides @ market.driver_gets[trips.origin])
+    return total

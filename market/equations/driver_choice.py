@@ -1,10 +1,12 @@
 """How a vacant driver chooses a zone to search, and a service there."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from flagfall.market.equations.logit import logit
 from flagfall.market.model import Market
-from flagfall.market.support.arrays import Floats, ratio
+from flagfall.market.support.arrays import Flags, Floats, ratio
 
 
 def zone_choice(
@@ -47,3 +49,38 @@ def service_shares(market: Market, search: Floats) -> tuple[Floats, Floats]:
             shares[offers] = logit(search[offers], fleet.service_dispersion)[0]
     hours = market.by_fleet(shares * np.where(shares > 0, search, 0.0))
     return shares, ratio(hours, market.by_fleet(shares), np.inf)
+
+
+class DriverShares(NamedTuple):
+    """The logit shares that follow from one kind of information."""
+
+    services: Floats  # [offer, zone]
+    search: Floats  # [fleet, zone]
+    zones: list[Floats]  # By fleet: [drop-off zone, search zone]
+
+
+def driver_shares(
+    market: Market, cost: Floats, believed: Floats, bonus: Floats, down: Flags
+) -> DriverShares:
+    """At the skims' `cost` and the `believed` search times. `down` marks offers out of service."""
+    if down.any():  # Drivers whose fleet cannot be hailed sit an outage out in the queue.
+        believed = np.where(shunned(market, down)[:, None], np.inf, believed)
+    services, search = service_shares(market, believed)
+    zones = [
+        zone_shares(market, fleet, cost[vehicle], search[fleet] - bonus[fleet])
+        for fleet, vehicle in enumerate(market.vehicles.vacant)
+    ]
+    return DriverShares(services, search, zones)
+
+
+def shunned(market: Market, down: Flags) -> Flags:
+    """[offer]: it is down, and its drivers can be hailed instead."""
+    return np.where(down, [bool(market.fleets[fleet].hail) for fleet in market.offers.fleet], False)
+
+
+def where_to_start(market: Market, fleet: int, where: str) -> Floats:
+    """Weights by zone for taxis that come on shift: "even", or in step with the "demand"."""
+    demand: Floats = market.pickup_demand[fleet]
+    return (
+        demand if where == "demand" and demand.any() else market.pickup_zones[fleet].astype(float)
+    )

@@ -53,4 +53,4 @@ def ride_fares(market: Market, metered: Floats) -> Floats:
         fares += np.broadcast_to(market.off_links.fare, metered.shape)[route]
     for index, fleet in enumerate(market.fleets):
         fares[index] = trip_fare(fleet, fares[index] + fare_within_zone(fleet, inside))
-    return fares
+    return fares if market.fare_by_zone is None else fares * market.fare_by_zone[:, origin]

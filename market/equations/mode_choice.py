@@ -74,6 +74,10 @@ class TravelOptions:
         self._taxi = skims.cost[vehicle, origin, destination] + flag_fall - bias
         self._taxi_time_cost = vehicles.per_hour[vehicle] * self.ride_time
         self._taxi_bias, self._pivot = bias, pivot_of(market, trips)
+        if not market.may_carry.all():
+            self._taxi[~market.may_carry[fleet][:, kind]] = np.inf
+        if market.fare_by_zone is not None:
+            self._taxi += (market.fare_by_zone[fleet][:, origin] - 1) * self.fares()
 
         self._car = self._car_cost = np.full(len(kind), np.inf)
         if market.scenario.car is not None:
@@ -119,11 +123,24 @@ class TravelOptions:
 
     @cached_property
     def _paid(self) -> Floats:
+        return self._money()
+
+    def _money(self) -> Floats:
         """[offer, trip]: all of the cost that is not the customer's own time."""
         carried = np.isfinite(self._taxi)
         hours = np.where(carried, self.ride_time, 0.0)
         paid = np.where(carried, self._taxi + self._taxi_bias - self._value_of_time * hours, 0.0)
         return np.where(paid > FREE * self._value_of_time * hours, paid, 0.0)
+
+    def fares(self) -> Floats:
+        """[offer, trip]: what is paid, less tolls and charges."""
+        market, (kind, origin, destination, _) = self.market, self.trips
+        fare, vehicle = self._money(), market.vehicles.occupied[market.offers.fleet][:, kind]
+        if market.trip_charge is not None:
+            fare -= market.trip_charge[origin, destination]
+        if market.route_tolls is not None:
+            fare -= market.route_tolls[vehicle, origin, destination]
+        return np.maximum(fare, 0.0)
 
     def _means(self, within: Floats, wait: Floats) -> tuple[Floats, Floats]:
         waited = within * np.where(within > 0, wait, 0.0)

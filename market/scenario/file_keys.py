@@ -136,7 +136,7 @@ class DemandSection(Section):
     wait_elasticity: Annotated[float, Field(ge=-10, le=0)] | None = None
     pivot: str | None = None
     burst_size: Annotated[float, Field(ge=1, le=10_000)] = 1.0
-    profile: list[Positive] = []
+    profile: list[NonNegative] = []
     hourly: str | None = None
     columns: dict[str, Column] | None = None
     matrix: str | None = None

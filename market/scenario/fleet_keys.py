@@ -24,6 +24,7 @@ class Service(Section):
     friction: Positive | None = None
     friction_by_zone: dict[str, Positive] = {}
     streets: LatticeKeys | None = None
+    friction_profile: Annotated[list[Positive], Field(min_length=1)] | None = None
     taxi_exponent: float | None = None
     customer_exponent: float | None = None
 
@@ -53,6 +54,7 @@ class App(Section):
     response_time: Annotated[float, Field(ge=0, le=24)] = 0.0
     wait_factor: Annotated[float, Field(ge=0.01, le=100)] | None = None
     streets: ClassVar[None] = None
+    friction_profile: ClassVar[None] = None
     taxi_exponent: ClassVar[None] = None
     customer_exponent: ClassVar[None] = None
 
@@ -67,12 +69,14 @@ class App(Section):
 
 class Fleet(Section):
     size: Positive
-    profile: Annotated[list[Positive], Field(min_length=1)] | None = None
+    profile: Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    going_home: Literal["random", "longest_idle"] | None = None
     flag_fall: NonNegative = 0.0
     fare_per_km: NonNegative = 0.0
     fare_per_hour: NonNegative = 0.0
     fare_per_delay_hour: NonNegative = 0.0
     fare_scale: Annotated[float, Field(ge=0.001, le=1000)] | None = None
+    fare_scale_by_zone: dict[str, Annotated[float, Field(ge=0.001, le=1000)]] | None = None
     boarding_time: Annotated[float, Field(ge=0, le=24)] | None = None
     cost_per_hour: Positive
     cost_per_km: NonNegative = 0.0
@@ -81,6 +85,7 @@ class Fleet(Section):
     reservation_income: Positive | None = None
     search_dispersion: Positive
     fare_weight: Annotated[float, Field(ge=0, le=10)] | None = None
+    pull_by_zone: dict[str, Annotated[float, Field(ge=-24, le=24)]] | None = None
     service_dispersion: Positive | None = None
     hail: Hail | None = None
     dispatch: Dispatch | None = None
@@ -113,7 +118,8 @@ class Fleet(Section):
         if self.hail and self.hail.ranks and (door_to_door or self.hail.streets):
             raise ValueError(f"{place}.hail.ranks: on streets, taxis cruise; set it to []")
         if door_to_door:
-            for key in (key for key in EXPONENTS if self.hail and getattr(self.hail, key)):
+            own_law = (*EXPONENTS, "friction_profile")
+            for key in (key for key in own_law if self.hail and getattr(self.hail, key)):
                 raise ValueError(
                     f"{place}.hail.{key}: door to door, the streets decide who meets; remove it"
                 )

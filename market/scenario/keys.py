@@ -62,6 +62,14 @@ class ChargedArea(Section):
         return self
 
 
+class PickupCharge(Section):
+    """The treasury gets what the customer pays, less what the driver gets."""
+
+    zones: Annotated[list[Node], Field(min_length=1)] | None = None
+    customer_pays: NonNegative = 0.0
+    driver_gets: NonNegative = 0.0
+
+
 class Tolls(Section):
     links: list[Charge] = []
     areas: list[ChargedArea] | None = None
@@ -96,6 +104,7 @@ class TravellerClass(Section):
     bias: dict[str, Number] = {}
     prospect: Prospect | None = None
     matrix: str | None = None
+    fleets: Annotated[list[str], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _nests(self) -> Self:
@@ -131,6 +140,7 @@ class Scenario(Section):
     name: str
     market_size: Positive = 1.0
     decimal: Literal["point", "comma"] | None = None
+    currency: Annotated[str, Field(min_length=1, max_length=8)] | None = None
     guessed: list[str] | None = None
     network: NetworkSection
     demand: DemandSection
@@ -138,6 +148,8 @@ class Scenario(Section):
     car: Car | None = None
     transit: Transit | None = None
     tolls: Tolls = Field(default_factory=Tolls)
+    pickup_charges: list[PickupCharge] | None = None
+    districts: dict[str, Annotated[list[Node], Field(min_length=1)]] | None = None
     ride_time: RideTime = Field(default_factory=RideTime)
     drivers: DriversSection = Field(default_factory=DriversSection)
     customers: Customers = Field(default_factory=Customers)
@@ -229,6 +241,9 @@ class Scenario(Section):
                     raise ValueError(
                         f"classes.{name}.bias.{key}: no such fleet or mode; {suggest(key, known)}"
                     )
+            for key in (key for key in kind.fleets or [] if key not in self.fleets):
+                hint = suggest(key, self.fleets)
+                raise ValueError(f'classes.{name}.fleets: no fleet "{key}"; {hint}')
             if kind.prospect and self.ride_time.distribution == "exponential":
                 raise ValueError(
                     f"classes.{name}.prospect: needs a ride_time.distribution "

@@ -1,10 +1,13 @@
-"""The scenario keys that only the simulator reads: behaviour, the start, and timed events."""
+"""The scenario keys of a run through time: behaviour, the start, and timed events."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from flagfall.market.scenario.section import Node, NonNegative, Number, Positive, Section
+
+# TOML has no way to take a key away, so `--set` and events may say false.
+UNSET_IF_FALSE = BeforeValidator(lambda value: None if value is False else value)
 
 
 class LatticeKeys(Section):
@@ -24,7 +27,12 @@ class DriversSection(Section):
     uninformed: Literal["experience", "fixed"] = "experience"
     search_time: NonNegative | None = None
     search_time_by_zone: dict[str, NonNegative] = {}
-    patience: Annotated[float, Field(ge=0.001, le=1e12)] | None = None
+    patience: Annotated[Annotated[float, Field(ge=0.001, le=1e12)] | None, UNSET_IF_FALSE] = None
+
+    @property
+    def with_news(self) -> float:
+        """The share of drivers who have live information."""
+        return self.informed_share if self.information == "live" else 0.0
 
     @property
     def others(self) -> str | None:
@@ -35,7 +43,8 @@ class DriversSection(Section):
 
 
 class Customers(Section):
-    patience: float | None = None
+    patience: Annotated[float | None, UNSET_IF_FALSE] = None
+    memory: Annotated[float, Field(ge=0.05, le=1000)] | None = None
 
     @field_validator("patience")
     @classmethod
@@ -48,6 +57,7 @@ class Customers(Section):
 class Start(Section):
     taxis: Literal["demand", "even", "depot", "equilibrium"] = "demand"
     depot: Node | None = None
+    lead_in: Annotated[float, Field(ge=0, le=240)] | None = None
 
     @model_validator(mode="after")
     def _has_depot(self) -> Self:
@@ -64,13 +74,16 @@ EVENT_KEYS = {
     "narrowing": ({"from", "to", "factor"}, {"both_ways"}),
     "toll": ({"from", "to", "charge"}, {"both_ways"}),
     "shift": ({"fleet", "taxis"}, set()),
-    "fare": ({"factor"}, {"fleet"}),
+    "fare": ({"factor"}, {"fleet", "zones"}),
+    "set": ({"key", "value"}, set()),
     "outage": (set(), {"fleet"}),
 }
 
 
 class Event(Section):
-    type: Literal["surge", "stadium", "closure", "narrowing", "toll", "shift", "fare", "outage"]
+    type: Literal[
+        "surge", "stadium", "closure", "narrowing", "toll", "shift", "fare", "outage", "set"
+    ]
     at: NonNegative
     until: Positive | None = None
     factor: Positive | None = None
@@ -83,6 +96,8 @@ class Event(Section):
     charge: NonNegative | None = None
     fleet: str | None = None
     taxis: Number | None = None
+    key: str | None = None
+    value: Any = None
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:

@@ -123,3 +123,8 @@ def explaining_breakdowns(kind: type[FlagfallError], what: str) -> Iterator[None
             yield
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         raise kind(f"{what} broke down ({str(error).lower()}); {EXTREME}") from error
+
+
+def or_zero(values: Floats) -> Floats:
+    """For values that are never used if infinite, such as the time of a trip with no route."""
+    return np.where(np.isfinite(values), values, 0.0)

@@ -12,7 +12,7 @@ from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solving import solve_market
 from flagfall.market import fixed_demand
 from flagfall.market.errors import NoEquilibrium
-from flagfall.market.metrics import as_json
+from flagfall.market.metrics import as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.readers import Model, different_markets, read_only_by
 from flagfall.market.support.display import Displayable
@@ -112,7 +112,7 @@ class Comparison(Displayable):
         if self.sensitivity is not None:
             varied = self.sensitivity.query("fleet == ''")
             varied = varied[varied["case"] == case.name].drop(columns=["case", "fleet"])
-            summary["sensitivity"] = list(as_json(varied).values())
+            summary["sensitivity"] = as_rows(varied)
         return summary
 
 

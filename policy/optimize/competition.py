@@ -15,7 +15,7 @@ import pandas as pd
 from flagfall.equilibrium.result import Equilibrium, totals_as_json
 from flagfall.equilibrium.solving import pivoted, solve_market
 from flagfall.market.errors import InputError, NoEquilibrium, NotConverged
-from flagfall.market.metrics import ByZone, added_last, as_json
+from flagfall.market.metrics import ByZone, added_last, as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.display import Displayable
@@ -76,7 +76,7 @@ class Optimum(Displayable):
             "warnings": self.equilibrium.warnings,
             **totals_as_json(self.equilibrium.totals),
             "fleets": as_json(self.fleets),
-            "history": list(as_json(self.history).values()),
+            "history": as_rows(self.history),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:

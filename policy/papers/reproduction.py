@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from flagfall.equilibrium.result import Equilibrium
-from flagfall.market.metrics import as_json
+from flagfall.market.metrics import as_rows
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.display import Displayable
@@ -79,7 +79,7 @@ class Reproduction(Displayable):
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints, as a dictionary."""
-        return {"paper": self.paper, "claims": list(as_json(self.claims).values())}
+        return {"paper": self.paper, "claims": as_rows(self.claims)}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of a run folder, by name."""

@@ -13,6 +13,7 @@ from flagfall.api.invocation import Invocation
 from flagfall.market.errors import InputError
 from flagfall.run_folder.writing import Folder, RunFolder
 from flagfall.validation.replications.settings import MOST_POINTS, Settings, require_comparable
+from flagfall.validation.transient.command import ensemble_settings
 
 if TYPE_CHECKING:
     from flagfall.market.model import Market
@@ -40,7 +41,8 @@ def sweep(
 
     Args:
         vary: Scenario keys, each with its list of values.
-        job: "solve", "simulate", "validate" or "optimize".
+        job: "solve", "simulate", "validate", "optimize" or "transient". The last gives the peak
+            wait and the recovery, and with 0 replications takes them from the path alone.
         seed: Every point gets this seed, so that differences between points are less noisy.
 
     Returns:
@@ -52,10 +54,14 @@ def sweep(
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"vary: {key} needs a list of values, not {values!r}")
     grid = {key: plain_value(list(values)) for key, values in vary.items()}
-    settings = Settings(hours, warm_up, seed, replications)
+    if job == "transient":
+        settings = ensemble_settings(hours, seed, replications, tolerance)
+    else:
+        settings = Settings(hours, warm_up, seed, replications)
     if job == "validate":
         require_comparable(settings, tolerance)
     asked = {"vary": list(grid.items()), "job": job, **vars(settings), "tolerance": tolerance}
+    asked |= {"replications": replications, "warm_up": warm_up}
     # A value may name a file, and the points saved from it are stale once it changes.
     named = (market.folder / each for each in chain(*grid.values()) if isinstance(each, str))
     folder = RunFolder(out, "sweep", asked, market, filter(os.path.isfile, named))
@@ -63,7 +69,7 @@ def sweep(
     from flagfall.policy.sweep.run import sweep_market
 
     team = folder.workers(workers, scheduler, progress)
-    return folder.keep(sweep_market(market, grid, job, settings, tolerance, team))
+    return folder.keep(sweep_market(market, grid, job, settings, tolerance, team, replications > 0))
 
 
 def on_command_line(call: Invocation, *, vary: list[str], **options: Any) -> None:

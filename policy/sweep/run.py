@@ -13,7 +13,7 @@ from flagfall.equilibrium.solving import pivoted, solve_market
 from flagfall.loading.from_scenario import changed
 from flagfall.market.errors import FlagfallError, InputError, NoEquilibrium, suggest
 from flagfall.market.fixed_demand import warn_if_prices_are_ignored
-from flagfall.market.metrics import as_json
+from flagfall.market.metrics import ABANDONED, BY_REQUEST, as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.readers import Model, ignored_keys, start_summary
 from flagfall.market.scenario.file_keys import ELASTICITIES
@@ -21,8 +21,10 @@ from flagfall.market.support.display import Displayable
 from flagfall.market.support.notes import note
 from flagfall.policy.optimize.competition import optimize_market
 from flagfall.validation.replications.jobs import replicate
-from flagfall.validation.replications.settings import MOST_POINTS, Settings
+from flagfall.validation.replications.settings import MOST_POINTS, Extras, Settings
 from flagfall.validation.simulate.result import Simulation, summarize
+from flagfall.validation.transient.result import Transient
+from flagfall.validation.transient.run import follow_market
 from flagfall.validation.validate.run import validate_market
 from flagfall.workers.jobs import SavedAsJson, Workers
 
@@ -31,6 +33,7 @@ JOBS: dict[str, tuple[Model, ...]] = {  # With the models that each runs.
     "simulate": ("simulator",),
     "validate": ("solver", "simulator"),
     "optimize": ("solver",),
+    "transient": ("path", "simulator"),
 }
 
 
@@ -75,6 +78,11 @@ def run_point(point: PointJob) -> SweepPoint:
             rows = pd.concat([validation.fleets, validation.services])
             rows.insert(1, "service", rows.pop("service"))
             return SweepPoint.of(rows, validation.verdict, validation.simulation)
+        if job in ("transient", "path"):
+            found = follow_market(
+                market, settings, job == "transient", tolerance, Workers(), Extras()
+            )
+            return SweepPoint.of(_peak_and_recovery(found), found.verdict or "ok")
         if job == "simulate":
             run = summarize(market, settings, replicate(market, settings, Workers()), tolerance)[0]
             return SweepPoint.of(_melt(run.fleets, run.services, run.totals), run=run)
@@ -83,14 +91,32 @@ def run_point(point: PointJob) -> SweepPoint:
             if job == "optimize"
             else solve_market(market)
         )
-        found = SweepPoint.of(_melt(solved.fleets, solved.services, solved.totals))
-        return replace(found, reason=" ".join(solved.warnings))
+        point_found = SweepPoint.of(_melt(solved.fleets, solved.services, solved.totals))
+        return replace(point_found, reason=" ".join(solved.warnings))
     except Exception as error:  # Whatever went wrong here, the other points are still wanted.
         reason = str(error) if isinstance(error, FlagfallError) else repr(error)
         # Only the model's own answer is sure to be the same next time. A full disk may not be.
         return SweepPoint(
             "failed", reason, [], {}, {}, worth_saving=isinstance(error, NoEquilibrium)
         )
+
+
+def _peak_and_recovery(result: Transient) -> pd.DataFrame:
+    """Over the whole run, and all events. The plain names are the runs', if there are any."""
+    waits, rows = result.bands[result.bands["metric"] == BY_REQUEST], {}
+    sums = result.bands.groupby("metric")[
+        lead := "simulated" if result.simulation else "predicted"
+    ].mean()
+    for prefix, side in (("", lead), ("predicted_", "predicted")):
+        own = result.stories[result.stories["side"] == side] if len(result.stories) else None
+        rows[f"{prefix}peak_wait_h"] = waits[side].max()
+        ends = {"recovery_h": "recovery_h"}
+        ends |= {"recovery_low_h": "low", "recovery_high_h": "high"} if side == "simulated" else {}
+        for name, column in ends.items():
+            rows[prefix + name] = pd.NA if own is None else own[column].max(skipna=False)
+    rows |= {key: sums.get(key, 0.0) for key in ("rides_per_hour", ABANDONED)}
+    table = pd.DataFrame({"fleet": "all", "service": "", "metric": list(rows)})
+    return table.assign(value=pd.array(list(rows.values()), "Float64"))
 
 
 def _melt(fleets: pd.DataFrame, services: pd.DataFrame, totals: dict[str, float]) -> pd.DataFrame:
@@ -133,8 +159,8 @@ class Sweep(Displayable):
             "keys": self.keys,
             "warnings": self.warnings,
             "failed": int((self.points["status"] == "failed").sum()),
-            "points": list(as_json(self.points).values()),
-            "rows": list(as_json(self.table).values()),
+            "points": as_rows(self.points),
+            "rows": as_rows(self.table),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -149,8 +175,12 @@ def sweep_market(
     settings: Settings,
     tolerance: float,
     workers: Workers,
+    simulate: bool = True,
 ) -> Sweep:
-    """Every point uses the same seed, so that differences between points are less noisy."""
+    """Every point uses the same seed, so that differences between points are less noisy.
+
+    Without `simulate`, a transient is its path alone.
+    """
     if job not in JOBS:
         raise InputError(f'job: cannot sweep "{job}"; {suggest(job, JOBS)}')
     count = math.prod(map(len, vary.values())) if vary else 0
@@ -171,7 +201,9 @@ def sweep_market(
 
     def job_at(number: int) -> PointJob:
         # Built here, so that a worker reads no file.
-        return PointJob(_market_at(base, grid[number]), job, settings, tolerance)
+        return PointJob(
+            _market_at(base, grid[number]), job if simulate else "path", settings, tolerance
+        )
 
     results = workers.run(run_point, SweepPoint, job_at, len(grid))
 

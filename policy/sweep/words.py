@@ -1,6 +1,7 @@
 """What `sweep` found, in words and tables."""
 
 from flagfall.market.metrics import ABANDONED, CORE_METRICS
+from flagfall.market.support.notes import counted
 from flagfall.policy.sweep.run import Sweep
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
 from flagfall.viz.text.wording import DISPLAY, lost_share, number, percent
@@ -73,12 +74,21 @@ def _answer(sweep: Sweep) -> str:
     else:
         rows = sweep.table[sweep.table["service"] == ""]
         spans = rows.groupby("metric")["value"].agg(["min", "max"])
-        wait, busy = spans.loc["customer_wait_h"], spans.loc["utilization"]
-        found = (
-            f"a fleet's customer wait runs from {number(wait['min'], 60)} to "
-            f"{number(wait['max'], 60)} minutes, and its utilization from "
-            f"{number(busy['min'], 100)}% to {number(busy['max'], 100)}%"
-        )
+
+        def span(metric: str, unit: str) -> str:
+            low, high = (number(each, DISPLAY[metric].scale) for each in spans.loc[metric])
+            return f"from {low} to {high}{unit}"
+
+        if sweep.job == "transient":
+            recoveries = rows["value"][rows["metric"] == "recovery_h"]
+            found = f"the peak wait runs {span('peak_wait_h', ' minutes')}"
+            if recoveries.notna().any():
+                found += f", and the recovery {span('recovery_h', ' hours')}"
+            if never := int(recoveries.isna().sum()):
+                found += f"; at {counted(never, 'point')} the run has no recovery"
+        else:
+            found = f"a fleet's customer wait runs {span('customer_wait_h', ' minutes')}"
+            found += f", and its utilization {span('utilization', '%')}"
         wide = rows[rows["fleet"] != ""].pivot_table("value", ["point", "fleet"], "metric")
         lost = list(map(lost_share, wide[ABANDONED], wide["rides_per_hour"]))
         if any(lost):
@@ -88,4 +98,6 @@ def _answer(sweep: Sweep) -> str:
 
 def headline_metrics(job: str) -> tuple[str, ...]:
     """The four metrics that a sweep of this job shows first."""
+    if job == "transient":
+        return ("peak_wait_h", "predicted_peak_wait_h", "recovery_h", "predicted_recovery_h")
     return ("size", "profit_per_hour", *CORE_METRICS[1:3]) if job == "optimize" else CORE_METRICS

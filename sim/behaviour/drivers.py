@@ -3,31 +3,18 @@
 import random
 from bisect import bisect
 from numbers import Integral
-from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 import simpy
 
-from flagfall.market.equations.driver_choice import service_shares, zone_shares
+from flagfall.market.equations.beliefs import Beliefs, SeenFares
+from flagfall.market.equations.driver_choice import DriverShares, driver_shares, zone_shares
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market, Skims
 from flagfall.market.support.arrays import Flags, Floats
 from flagfall.sim.agents import TaxiView
-from flagfall.sim.behaviour.beliefs import Beliefs
-from flagfall.sim.behaviour.seen_fares import RideTotals, SeenFares
-from flagfall.sim.matching.pool import Pool, per_pool
+from flagfall.sim.matching.pool import Pool
 from flagfall.sim.rules import MoveRule, ZoneRule, ZoneView
-
-
-class DriverShares(NamedTuple):
-    """The logit shares that follow from one kind of information."""
-
-    services: Floats  # [offer, zone]
-    search: Floats  # [fleet, zone]
-    shares: list[Floats]  # By fleet: [drop-off zone, search zone]
-    # The same, summed along each row. A memoryview gives `bisect` plain floats, which is faster.
-    cumulative: list[memoryview]
 
 
 class Drivers:
@@ -41,17 +28,21 @@ class Drivers:
         rng: random.Random,
         rule: ZoneRule | None,
     ) -> None:
-        self.market, self._pools, self._rng, self._rule = market, pools, rng, rule
-        self._env, self._seen = env, SeenFares(market)
-        self._bonus = np.zeros((len(market.fleets), market.network.zones))
-        drivers, self._zones = market.scenario.drivers, market.network.zones
-        self._informed_share = drivers.informed_share if drivers.information == "live" else 0.0
+        self._pools, self._rng, self._rule, self._env = pools, rng, rule, env
+        self._zones, self.seen_fares = market.network.zones, SeenFares(market)
         self._offers: list[list[int]] = [
             np.flatnonzero(market.offers.fleet == fleet).tolist()
             for fleet in range(len(market.fleets))
         ]
-        # Both are by whether the driver is informed.
+        # Both are by whether the driver is informed. A memoryview of the summed shares gives
+        # `bisect` plain floats, which is faster.
         self._shares: dict[bool, DriverShares] = {}
+        self._cumulative: dict[bool, list[memoryview]] = {}
+        self.use(market)
+
+    def use(self, market: Market) -> None:
+        self.market, drivers = market, market.scenario.drivers
+        self._informed_share, self._weight = drivers.with_news, market.per_fleet("fare_weight")
         self._information = {True: "live"} if self._informed_share else {}
         if drivers.others:
             self._information[False] = drivers.others
@@ -59,32 +50,25 @@ class Drivers:
     def draw_informed(self) -> bool:
         return self._informed_share == 1 or self._rng.random() < self._informed_share
 
-    def observe_fares(self, hours: float, taxis: Floats) -> None:
-        """Take in the last tick's rides, if any driver weighs the next fare."""
-        market = self.market
-        weight = market.per_fleet("fare_weight")
-        if weight.any():
-            totals = per_pool(self._pools, attrgetter("pickups", "dropoffs", "fares", "ridden"))
-            by_fleet = market.by_fleet(totals).transpose(2, 0, 1)
-            self._seen.observe(hours, RideTotals(*by_fleet), taxis)
-        self._bonus = weight[:, None] * (self._seen.worth() if weight.any() else self._bonus)
+    @property
+    def weighs_fares(self) -> bool:
+        return bool(self._weight.any())
 
-    def refresh(self, skims: Skims, beliefs: Beliefs, down: Flags) -> None:
-        """`down` marks the offers that are out of service."""
-        market, self._skims = self.market, skims
-        # Drivers whose fleet cannot be hailed sit an outage out in the queue.
-        shunned = (
-            down & np.array([bool(fleet.hail) for fleet in market.fleets])[market.offers.fleet]
-        )
+    def refresh(
+        self, skims: Skims, beliefs: Beliefs, down: Flags, surge: Floats | None = None
+    ) -> None:
+        """`down` marks the offers that are out of service. `surge` is money more for a pickup."""
+        market, self._skims, self._bonus = self.market, skims, self.market.pull
+        if self.weighs_fares:
+            self._bonus = self._bonus + self._weight[:, None] * self.seen_fares.worth()
+        if surge is not None:
+            self._bonus = self._bonus + surge / market.per_fleet("cost_per_hour")[:, None]
         for informed, information in self._information.items():
-            believed = np.where(shunned[:, None], np.inf, beliefs.search(information))
-            services, search = service_shares(market, believed)
-            shares = [
-                zone_shares(market, fleet, skims.cost[vehicle], search[fleet] - self._bonus[fleet])
-                for fleet, vehicle in enumerate(market.vehicles.vacant)
-            ]
-            cumulative = [each.cumsum(axis=1).ravel().data for each in shares]
-            self._shares[informed] = DriverShares(services, search, shares, cumulative)
+            shares = driver_shares(
+                market, skims.cost, beliefs.search(information), self._bonus, down
+            )
+            self._shares[informed] = shares
+            self._cumulative[informed] = [each.cumsum(axis=1).ravel().data for each in shares.zones]
 
     def choose_zone(self, taxi: TaxiView, elsewhere: bool) -> int:
         """A driver who has given up on a zone picks among the others, if there are any."""
@@ -97,7 +81,7 @@ class Drivers:
             cumulative = zone_shares(self.market, taxi.fleet, drive[None], search).cumsum()
             if cumulative[-1] > 0:
                 return int(cumulative.searchsorted(self._rng.random() * cumulative[-1], "right"))
-        table = self._shares[taxi.informed].cumulative[taxi.fleet]
+        table = self._cumulative[taxi.informed][taxi.fleet]
         start = taxi.zone * self._zones
         last = start + self._zones - 1
         return bisect(table, self._rng.random() * table[last], start, last) - start
@@ -124,7 +108,7 @@ class Drivers:
         route = (self.market.vehicles.vacant[taxi.fleet], taxi.zone)
         believed, cost = self._shares[taxi.informed], self._skims.cost[route].copy()
         hours = np.where(np.isinf(cost), np.inf, self._skims.time[route])
-        shares = believed.shares[taxi.fleet][taxi.zone].copy()
+        shares = believed.zones[taxi.fleet][taxi.zone].copy()
         return ZoneView(
             taxi, hours, cost, believed.search[taxi.fleet].copy(), shares, self._env.now
         )

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flagfall.market.equations.beliefs import SeenRiders
 from flagfall.market.equations.mode_choice import TravelOptions
 from flagfall.market.errors import InputError
-from flagfall.market.model import Market, Skims, Trips
+from flagfall.market.model import Market, Skims, SteadyState, Trips
 from flagfall.market.support.arrays import Floats, Ints
 from flagfall.market.support.limits import MOST_TRIPS_PER_HOUR
-from flagfall.sim.behaviour.beliefs import MEMORY
 
 
 class Departures(NamedTuple):
@@ -21,22 +21,17 @@ class Departures(NamedTuple):
 
 
 class Travellers:
-    def __init__(self, market: Market, rng: np.random.Generator) -> None:
+    def __init__(
+        self, market: Market, rng: np.random.Generator, steady: SteadyState | None
+    ) -> None:
         self._rng = rng
         self.use(market)
         self.car = len(market.offers.fleet)
         self.transit = self.car + 1
-        # Smoothed transit riders an hour by [origin, destination], which is what crowds a bus.
-        self._riders = np.zeros((market.network.zones,) * 2)
-        self._remembered = 0.0  # Hours
+        self._riders = SeenRiders(market, steady)
 
     def use(self, market: Market) -> None:
         self._market, self._cumulative = market, market.trips.rate.cumsum()
-
-    def resume(self, riders: Floats) -> None:
-        """Take transit to have carried `riders[trip]` an hour for a long time."""
-        np.add.at(self._riders, (self._market.trips.origin, self._market.trips.destination), riders)
-        self._remembered = MEMORY
 
     def depart(self, start: float, end: float, skims: Skims, wait: Floats) -> Departures:
         """Everyone who sets out from `start` to `end`, given the waits that they expect."""
@@ -50,7 +45,7 @@ class Travellers:
             which, time = np.repeat(which, sizes), np.repeat(time, sizes)
         trips, count, draws = market.trips.take(which), len(which), rng.random((2, len(which)))
         shares = TravelOptions(market, trips, skims).shares(
-            wait[:, trips.origin], self._riders[trips.origin, trips.destination]
+            wait[:, trips.origin], self._riders.on(trips)
         )
         cumulative = np.vstack(shares[:3]).cumsum(axis=0)
         mode = (cumulative <= draws[0] * cumulative[-1]).sum(axis=0)
@@ -67,11 +62,7 @@ class Travellers:
         made = np.repeat(np.arange(count), (cumulative[-1].round(12) + draws[1]).astype(int))
         departures = Departures(trips.take(made), time[made], mode[made])
         if market.transit is not None:
-            self._count_riders(departures, start, end)
+            self._riders.observe(
+                end - start, departures.trips, 1.0 * (departures.mode == self.transit)
+            )
         return departures
-
-    def _count_riders(self, departures: Departures, start: float, end: float) -> None:
-        memory = self._remembered = min(self._remembered + end - start, MEMORY)
-        riders = departures.trips.take(departures.mode == self.transit)
-        self._riders *= 1 - (end - start) / memory
-        np.add.at(self._riders, (riders.origin, riders.destination), 1 / memory)

@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from flagfall.sim.event_loop import EventLoop
 from flagfall.sim.matching.app_matching import AppMatching
 from flagfall.sim.matching.clock import ClockPool, first_in_first_out
 from flagfall.sim.matching.lattice import CruisingPool, Lattice, NearestPool
-from flagfall.sim.matching.pool import Pool
+from flagfall.sim.matching.pool import Pool, RiderLog
 from flagfall.sim.matching.street_service import StreetHail, StreetPool, StreetService
 from flagfall.sim.rules import Rules
 from flagfall.sim.traffic.streets import StreetNetwork
@@ -40,7 +41,9 @@ class PoolMaker:
         for row, service in zip(pools, self.market.offers.service, strict=True):
             for pool in row:
                 pool.seen = DisplayState.CRUISING if service == "hail" else DisplayState.QUEUED
-                pool.waits = row[0].waits  # Percentiles are reported by offer, and not by zone.
+        log = RiderLog(len(self.market.classes))
+        for number, pool in enumerate(chain(*pools)):
+            pool.number, pool.log = number, log
         set_laws(pools, self.market)
         return pools
 

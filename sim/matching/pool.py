@@ -1,16 +1,29 @@
 """The pool: the waiting customers and idle taxis of one service in one zone."""
 
 import random
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flagfall.market.metrics import wait_bin
 from flagfall.market.support.arrays import Floats
 from flagfall.sim.agents import OUTAGE, REASONS, Customer, DisplayState, TaxiView
 from flagfall.sim.event_loop import EventLoop
+
+
+class RiderLog:
+    """What has happened to customers since the recorder last looked."""
+
+    def __init__(self, classes: int) -> None:
+        self.pickups: list[float] = []  # Rows of pool, class, the time of asking and the wait.
+        self.lost, self.fares = [0.0] * classes, [0.0] * classes
+
+    def take(self) -> tuple[Floats, Floats]:
+        """The rows, and the totals by [lost | fares, class]. It then starts again."""
+        taken = np.array(self.pickups).reshape(-1, 4), np.array([self.lost, self.fares])
+        self.pickups, self.lost, self.fares = [], [0.0] * len(self.lost), [0.0] * len(self.lost)
+        return taken
 
 
 class Pool:
@@ -26,12 +39,8 @@ class Pool:
         self.fetching = self.riding = 0  # Taxis on their way to a customer, and carrying one.
         self.down = False
         self.seen = DisplayState.CRUISING  # How a replay shows its idle taxis.
-        # Running totals, from the agents' own timestamps.
-        self.requests = self.pickups = self.dropoffs = self.given_up = 0
-        self.hires = 0  # Of its idle taxis. An app may send them to another zone's customers.
-        self.waited = self.searched = self.fares = self.charges = self.ridden = 0.0
-        self.abandoned = [0] * len(REASONS)
-        self.waits: dict[int, int] = defaultdict(int)  # Pickups by `wait_bin`.
+        self.number, self.log = 0, RiderLog(1)  # Its place among all pools, and their one log.
+        self.reset_totals()  # They run on from the agents' own timestamps.
         self.on_abandon: Callable[[Customer, int], None] | None = None
 
     def request(self, customer: Customer) -> None:
@@ -65,10 +74,18 @@ class Pool:
         self.hires += 1
         self._end_search(taxi, customer)
 
-    def count_pickup(self, wait: float) -> None:
+    def count_pickup(self, customer: Customer, wait: float) -> None:
         self.pickups += 1
         self.waited += wait
-        self.waits[wait_bin(wait)] += 1
+        self.log.pickups += (self.number, customer.kind, customer.requested_at, wait)
+
+    def reset_totals(self) -> None:
+        """Those who are waiting or riding count as requests still."""
+        self.requests = len(self.customers) + self.fetching + self.riding
+        self.pickups = self.dropoffs = self.given_up = 0
+        self.hires = 0  # Of its idle taxis. An app may send them to another zone's customers.
+        self.waited = self.searched = self.fares = self.charges = self.bonuses = self.ridden = 0.0
+        self.abandoned = [0] * len(REASONS)
 
     def _end_search(self, taxi: TaxiView, customer: Customer | None) -> None:
         """Through the queue, since the taxi's own process may be the caller."""
@@ -78,6 +95,7 @@ class Pool:
     def _lose(self, customer: Customer, reason: int) -> None:
         customer.gone = True
         self.abandoned[reason] += 1
+        self.log.lost[customer.kind] += 1
         if self.on_abandon is not None:
             self.on_abandon(customer, reason)
 
@@ -102,3 +120,29 @@ class Pool:
 def per_pool(pools: list[list[Pool]], measure: Callable[[Pool], Any]) -> Floats:
     """An array by [offer, zone, ...]."""
     return np.array([list(map(measure, row)) for row in pools], dtype=float)
+
+
+class PoolTotals(NamedTuple):
+    """By [offer, zone], since the run began. The last three are of completed rides."""
+
+    pickups: Floats
+    hires: Floats
+    searched: Floats
+    dropoffs: Floats
+    fares: Floats
+    ridden: Floats
+
+
+class PoolCounts(NamedTuple):
+    """Head counts by [offer, zone]."""
+
+    queued: Floats
+    idle: Floats
+    fetching: Floats
+    riding: Floats
+
+
+def totals_and_counts(p: Pool) -> tuple[float, ...]:
+    """A pool's part of `PoolTotals`, and then of `PoolCounts`."""
+    totals = (p.pickups, p.hires, p.searched, p.dropoffs, p.fares, p.ridden)
+    return (*totals, len(p.customers), len(p.taxis), p.fetching, p.riding)

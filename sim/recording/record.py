@@ -7,25 +7,21 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from flagfall.market.metrics import BINS, CORE_METRICS, Activity, fractions
-from flagfall.market.model import Market
+from flagfall.market.metrics import BINS, Activity, Course
 from flagfall.market.support.arrays import Floats, totals
 from flagfall.sim.recording.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Record(Course):
     """Lists and leading axes are by interval."""
 
-    ends: Floats  # Hours
-    activity: list[Activity]
-    waiting: Floats  # [interval, offer, zone]: customer hours spent waiting, from head counts
     entries: Floats  # [interval, car | occupied | vacant, link]
     link_hours: Floats  # [interval, link]: the link's time, summed over those entries
     trips_by_mode: Floats  # [interval, offers | car | transit]
     abandoned: Floats  # [interval, offer, reason]
     given_up: Floats  # [interval, offer]: searches that a driver ended for lack of patience
-    wait_counts: NDArray[np.int32]  # Rows of interval, offer, `wait_bin` and pickups.
+    wait_counts: NDArray[np.int32]  # Rows of interval, offer, `wait_bins` and pickups.
     # Counts at the end, by [offer, zone].
     requests: Floats
     lost: Floats  # [offer, zone, reason]
@@ -38,16 +34,8 @@ class Record:
 
     worth_saving = True  # A run that fails raises, and leaves no record.
 
-    @property
-    def starts(self) -> Floats:
-        return np.concatenate([[0.0], self.ends[:-1]])
-
-    def since(self, first: int) -> Activity:
-        """The totals from interval `first` on."""
-        return add_up(self.activity[first:])
-
     def waits_since(self, first: int) -> Floats:
-        """Pickups by [offer, `wait_bin`], from interval `first` on."""
+        """Pickups by [offer, `wait_bins`], from interval `first` on."""
         _, offer, place, count = self.wait_counts[self.wait_counts[:, 0] >= first].T
         return totals(offer * BINS + place, count, len(self.requests) * BINS).reshape(-1, BINS)
 
@@ -68,18 +56,3 @@ class Record:
             kept = [key for key in Trace._fields if f"trace.{key}" in arrays]
             arrays["trace"] = Trace(**{key: arrays.pop(f"trace.{key}") for key in kept})
         return cls(activity=[Activity(*each) for each in zip(*by_field, strict=True)], **arrays)
-
-
-def add_up(parts: list[Activity]) -> Activity:
-    return Activity(*(sum(values[1:], values[0]) for values in zip(*parts, strict=True)))
-
-
-def fleet_series(market: Market, record: Record) -> dict[str, tuple[Floats, Floats]]:
-    """Each fleet metric's numerator and denominator, by [interval, fleet]."""
-    rows = [fractions(market, activity, "fleets") for activity in record.activity]
-    series = {
-        name: (np.array([row[name][0] for row in rows]), np.array([row[name][1] for row in rows]))
-        for name in (*CORE_METRICS, "idle_taxis")
-    }
-    waiting = market.by_fleet(record.waiting.sum(axis=2).T).T
-    return series | {"waiting_customers": (waiting, series["idle_taxis"][1])}

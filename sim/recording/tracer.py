@@ -53,7 +53,9 @@ class Tracer:
         self._seen_in[-1] = DisplayState.CRUISING  # Door to door, on a link.
         self._seen_in[vehicles.vacant] = DisplayState.VACANT
         traffic.on_links = self._entered
-        if plan.first_tick == 0:  # Just after 0, when each taxi has made its first move.
+        if (
+            plan.first_tick == 0 and env.now == 0
+        ):  # Just after 0, when each taxi has made its first move.
             env.timeout(1e-12).callbacks.append(lambda _: self._count(0))
 
     def follows(self, taxi: TaxiView) -> bool:

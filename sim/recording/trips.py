@@ -25,7 +25,7 @@ class TripLog:
     """Writes rows of `TRIP` to `file`, in the order in which the requests end."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+        self._file, self.leading_in = file, False
         self._rows: list[tuple[float | None, ...]] = []
 
     def completed(self, customer: Customer, taxi: TaxiView, now: float, fare: float) -> None:
@@ -49,6 +49,8 @@ class TripLog:
         self, customer: Customer, ride: tuple[float | None, ...], taxi: int, outcome: int
     ) -> None:
         """`ride` is the pickup, the drop-off and the fare."""
+        if outcome not in (RIDING, WAITING) and self.leading_in:
+            return
         who = (customer.origin, customer.destination, customer.kind, customer.offer)
         self._rows.append((customer.requested_at, customer.matched_at, *ride, *who, taxi, outcome))
         if len(self._rows) == ROWS_HELD:

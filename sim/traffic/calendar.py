@@ -80,4 +80,4 @@ def dequeue(calendar: DueQueue, taxi: int) -> None:
 
 @lean_kernel
 def _slot(time: float, slots_an_hour: float) -> int:
-    return int(min(time * slots_an_hour, 2.0**60))
+    return int(min((time + 1000.0) * slots_an_hour, 2.0**60))  # A lead-in comes before hour 0.

@@ -15,9 +15,9 @@ from flagfall.market.equations.link_costs import link_times
 from flagfall.market.model import Market
 from flagfall.market.shortest_paths import Graph
 from flagfall.market.support.arrays import Floats, Ints, kernel
+from flagfall.market.timeline import FLOW_MEMORY
 from flagfall.sim.traffic.routing import Routes
 
-FLOW_MEMORY = 0.25  # Hours over which a link's entry flow is smoothed.
 CAR = -1  # In place of a taxi's number.
 
 JOURNEY = np.dtype(

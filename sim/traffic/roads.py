@@ -24,7 +24,7 @@ class LiveRoads:
         self._quickest = _quickest_times(self.traffic)
         self.taxis: list[TaxiView | None] = []  # By number: those that can be woken.
         self._setting_off = bytearray()
-        self._tick_end = 0.0
+        self._tick_end = env.now
 
     def use(self, market: Market) -> None:
         before = self.traffic.market.network.free_time

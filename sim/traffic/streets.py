@@ -62,7 +62,7 @@ class StreetNetwork:
         self.hailing = np.zeros((len(self.corners), network.nodes), np.int64)
         # By fleet: called with a taxi's number and the corner at which it is hailed.
         self.on_hail: dict[int, Callable[[int, int], None]] = {}
-        self.begin_tick(0.0, altered=True)
+        self.begin_tick(env.now, altered=True)
 
     def begin_tick(self, end: float, altered: bool) -> None:
         """Takes in the links' new times, and any event that has `altered` the market."""

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from markets import build, random_markets, shuttle, town
 
 import flagfall
+from flagfall.market.equations.beliefs import FIRST_SEARCH, FIRST_WAIT, Beliefs, Observation
 from flagfall.market.support.threads import with_threads
 from flagfall.sim.agents import TaxiState
-from flagfall.sim.behaviour.beliefs import FIRST_SEARCH, FIRST_WAIT, Beliefs, Observation
 from flagfall.sim.model import TaxiModel
 from flagfall.sim.taxi import Taxi
 

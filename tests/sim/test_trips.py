@@ -12,7 +12,7 @@ from markets import build, everything, one_zone, random_markets, shuttle, town
 
 import flagfall
 from flagfall.loading.from_scenario import changed
-from flagfall.market.metrics import BINS, wait_bin, wait_percentile
+from flagfall.market.metrics import BINS, wait_bins, wait_percentile
 
 STREETS = {"friction": 1.0, "streets": {"side": 2.0}}
 VARIATIONS = [
@@ -87,7 +87,7 @@ def test_waits_among_many_idle_taxis_are_exponential():
 
 @given(st.lists(st.floats(0, 1e4), min_size=1), st.floats(0, 1))
 def test_a_percentile_is_within_a_bin_of_the_exact_one(waits, share):
-    found = wait_percentile(np.bincount(list(map(wait_bin, waits)), minlength=BINS), share)
+    found = wait_percentile(np.bincount(list(map(wait_bins, waits)), minlength=BINS), share)
     assert found == pytest.approx(np.quantile(waits, share), rel=0.021, abs=1e-6)
 
 

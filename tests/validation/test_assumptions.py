@@ -7,8 +7,8 @@ from checks import assert_near, simulated
 from markets import build, one_zone, town
 
 import flagfall
+from flagfall.market.equations.beliefs import Beliefs, Observation
 from flagfall.sim.agents import REASONS
-from flagfall.sim.behaviour.beliefs import Beliefs, Observation
 from flagfall.validation.assumptions.findings import findings
 from flagfall.validation.assumptions.laws import Laws
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from markets import build, everything, link, one_zone, shuttle, town
 
 import flagfall
+from flagfall.validation.stats.step_response import respond
 from flagfall.validation.stats.swings import swing_period
-from flagfall.validation.transient.ensemble import respond
 
 BIG = {"market_size": 3.0, "start.taxis": "equilibrium"}
 CLOSURE = {"type": "closure", "at": 1.0, "from": 2, "to": 5, "both_ways": True}

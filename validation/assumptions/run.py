@@ -10,7 +10,7 @@ import pandas as pd
 from flagfall.equilibrium.result import Equilibrium, hourly_activity
 from flagfall.equilibrium.solving import solve_market
 from flagfall.loading.from_scenario import changed
-from flagfall.market.metrics import CORE_METRICS, Activity, as_json, fractions, optional
+from flagfall.market.metrics import CORE_METRICS, Activity, as_json, as_rows, fractions, optional
 from flagfall.market.model import Market
 from flagfall.market.readers import asks_for_equilibrium, simulator_only, start_summary
 from flagfall.market.support.arrays import Floats, ratio
@@ -72,8 +72,8 @@ class Assumptions(Displayable):
             "simulator_only": simulator_only(self.market),
             "findings": self.findings,
             "cases": cases,
-            "fits": list(as_json(self.fits).values()),
-            "collapse": list(as_json(self.collapse).values()),
+            "fits": as_rows(self.fits),
+            "collapse": as_rows(self.collapse),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:

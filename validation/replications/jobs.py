@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flagfall.equilibrium.givens import as_simulated, steady_state_for
+from flagfall.loading.changes import event_markets
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import totals
@@ -17,7 +18,7 @@ from flagfall.market.support.limits import (
     require_memory,
     simulator_bytes,
 )
-from flagfall.market.timeline import event_markets, tick_of
+from flagfall.market.timeline import tick_of
 from flagfall.sim.recording.record import Record
 from flagfall.sim.recording.trace import plan_trace
 from flagfall.sim.recording.trip_table import TripTable

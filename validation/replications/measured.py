@@ -11,6 +11,7 @@ from flagfall.market.metrics import (
     ABANDONED,
     LATER_METRICS,
     activity_tables,
+    add_up,
     added_last,
     fractions,
     link_table,
@@ -21,7 +22,7 @@ from flagfall.market.metrics import (
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.sim.agents import REASONS
-from flagfall.sim.recording.record import Record, add_up
+from flagfall.sim.recording.record import Record
 
 WAIT_PERCENTILES = {"customer_wait_median_h": 0.5, "customer_wait_p90_h": 0.9}
 
@@ -115,7 +116,7 @@ class PooledRuns:
 
 
 def _percentiles(waits: Floats) -> dict[str, Any]:
-    """A column for each percentile, from pickups by [row, `wait_bin`]."""
+    """A column for each percentile, from pickups by [row, `wait_bins`]."""
     return {
         name: optional(np.array([wait_percentile(row, share) for row in waits]))
         for name, share in WAIT_PERCENTILES.items()

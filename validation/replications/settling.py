@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from flagfall.market.metrics import optional
+from flagfall.market.equations.beliefs import MEMORY
+from flagfall.market.metrics import course_series, optional
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.market.timeline import cycle_hours, varies_by_hour
-from flagfall.sim.behaviour.beliefs import MEMORY
-from flagfall.sim.recording.record import Record, fleet_series
+from flagfall.sim.recording.record import Record
 from flagfall.validation.stats.steadiness import (
     WATCHED,
     Steadiness,
@@ -30,9 +30,9 @@ class Settling:
     def __init__(self, market: Market, records: list[Record], warm_up: float | None) -> None:
         self._market, self._records = market, records
         self._starts, self._hours = records[0].starts, float(records[0].ends[-1])
-        by_run = [fleet_series(market, record) for record in records]
+        by_run = [course_series(market, record) for record in records]
         # By metric: [numerator | denominator, replication, interval, fleet]
-        self._totals = {key: np.stack([run[key] for run in by_run], axis=1) for key in by_run[0]}
+        self._totals = {key: np.stack([run[key] for run in by_run], axis=1) for key in WATCHED}
         filled = {metric: _filled(*self._totals[metric]) for metric in WATCHED}
         self._watched = {
             (fleet, metric): filled[metric][:, :, index]

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from flagfall.market.event_warnings import event_warnings
+from flagfall.loading.event_warnings import event_warnings
 from flagfall.market.metrics import ByZone, as_json, services_as_json
 from flagfall.market.model import Market
 from flagfall.market.readers import from_the_solver, simulator_only, start_summary

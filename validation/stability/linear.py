@@ -17,14 +17,14 @@ import numpy as np
 
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import per_pair, skims_at
+from flagfall.market.equations.beliefs import MEMORY, PRIOR_PICKUPS, travellers_memory
 from flagfall.market.equations.driver_choice import service_shares
 from flagfall.market.equations.meeting import share_served, wait_of_served
 from flagfall.market.equations.mode_choice import TravelOptions
 from flagfall.market.errors import InputError
-from flagfall.market.support.arrays import Floats, ratio
+from flagfall.market.support.arrays import Floats, or_zero, ratio
 from flagfall.market.support.limits import require_memory
 from flagfall.market.timeline import TICKS_PER_HOUR
-from flagfall.sim.behaviour.beliefs import MEMORY, PRIOR_PICKUPS
 from flagfall.validation.stability.requests import Complexes, RequestSlopes
 
 REFRESH = 1 / TICKS_PER_HOUR  # Hours. Beliefs stand for a tick, so they are half of one late.
@@ -50,8 +50,8 @@ class LinearMarket:
         plan, trips, zones = solution.plan, market.trips, market.network.zones
         self._market, self._fleet = market, market.offers.fleet
         require_memory(250.0 * plan.wait.size**2, f"{market.name}: finding its stability")
-        drivers, self._memory = market.scenario.drivers, MEMORY
-        self.informed = drivers.informed_share if drivers.information == "live" else 0.0
+        drivers, self._memory = market.scenario.drivers, travellers_memory(market)
+        self.informed = drivers.with_news
         self.learning = 1 - self.informed if drivers.others == "experience" else 0.0
 
         options = TravelOptions(market, trips, skims_at(market, solution.total_flow, solution.time))
@@ -69,14 +69,14 @@ class LinearMarket:
         self._in_turn = market.in_turn
 
         self._bound_for = ratio(rides, self.pickups[:, :, None], 0.0)
-        hours = per_pair(trips, plan.travel.taxi * _known(options.ride_time), zones)
+        hours = per_pair(trips, plan.travel.taxi * or_zero(options.ride_time), zones)
         self._ride_time = ratio(market.by_fleet(hours), market.by_fleet(rides), 0.0)
-        self._vacant, self._drive_time = plan.vacant, _known(solution.time[market.vehicles.vacant])
+        self._vacant, self._drive_time = plan.vacant, or_zero(solution.time[market.vehicles.vacant])
         self._heading = ratio(plan.vacant, plan.vacant.sum(axis=2, keepdims=True), 0.0)
         self._service, mean = service_shares(market, np.where(self.served, plan.search, np.inf))
         # A service's search moves the zone's mean, and also that service's share in the mean.
         dispersion = market.per_fleet("service_dispersion")[self._fleet, None]
-        longer = self._search - _known(mean)[self._fleet]
+        longer = self._search - or_zero(mean)[self._fleet]
         self._in_mean = self._service * (1 - dispersion * longer)
         self._switching = dispersion * self.pickups
 
@@ -202,8 +202,3 @@ class LinearMarket:
 def _remembered(s: complex, memory: float) -> complex:
     """1 / (1 + memory s): what a fading mean keeps of a swing."""
     return 1 / (1 + memory * s)
-
-
-def _known(hours: Floats) -> Floats:
-    """Nobody makes a trip that has no route, so any time will do for it."""
-    return np.where(np.isfinite(hours), hours, 0.0)

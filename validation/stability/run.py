@@ -10,7 +10,7 @@ import pandas as pd
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solving import solve_market
 from flagfall.market.errors import FlagfallError
-from flagfall.market.metrics import as_json, optional
+from flagfall.market.metrics import as_rows, optional
 from flagfall.market.model import Market
 from flagfall.market.readers import follows_the_clock, read_only_by, simulator_only
 from flagfall.market.support.display import Displayable
@@ -73,7 +73,7 @@ class Stability(Displayable):
             "period_as_given_h": self.period_as_given_h,
             "explanation": self.explanation,
             "swinging_zones": sides_of(self.pattern),
-            "region": list(as_json(self.region).values()),
+            "region": as_rows(self.region),
             "warnings": self.warnings,
         }
         if self.trials is None:
@@ -81,7 +81,7 @@ class Stability(Displayable):
         runs = {
             key: getattr(self.trials.settings, key) for key in ("hours", "seed", "replications")
         }
-        return summary | runs | {"checks": list(as_json(self.trials.table).values())}
+        return summary | runs | {"checks": as_rows(self.trials.table)}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of a run folder, by name."""

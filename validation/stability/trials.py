@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from flagfall import defaults
+from flagfall.market.equations.beliefs import MEMORY
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
 from flagfall.market.timeline import TICKS_PER_HOUR, tick_of
-from flagfall.sim.behaviour.beliefs import MEMORY
 from flagfall.sim.recording.record import Record
 from flagfall.validation.replications.jobs import replications_of, run_all
 from flagfall.validation.replications.settings import MOST_HOURS, Settings

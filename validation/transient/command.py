@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from flagfall import defaults
 from flagfall.api.calling import on_market
+from flagfall.market.errors import InputError
 from flagfall.run_folder.writing import Folder, RunFolder
 from flagfall.validation.replications.settings import Extras, Settings, require_comparable
 
@@ -36,23 +37,31 @@ def transient(
 
     Args:
         hours: Hours to simulate. By default, until eight hours after the last event.
-        tolerance: How near its equilibrium a metric must stay to count as settled.
+        replications: How many independent runs to make. With 0, the path alone is predicted.
+        tolerance: How near a metric must be to count as settled, recovered or agreeing.
 
     Returns:
-        How the market answers each event, and whether it settles.
+        What each event does, predicted and simulated, and whether the path agrees with the runs.
     """
-    from flagfall.validation.replications.jobs import replicate
-    from flagfall.validation.transient.run import default_hours, follow_phases
+    from flagfall.validation.transient.run import default_hours, follow_market
 
-    settings = Settings(default_hours(market) if hours is None else hours, 0.0, seed, replications)
-    require_comparable(settings, tolerance)
-    asked = {
-        "hours": settings.hours,
-        "seed": seed,
-        "replications": replications,
-        "tolerance": tolerance,
-    }
-    extras = Extras(rules, record, trips)
+    hours = default_hours(market) if hours is None else hours
+    settings, extras = (
+        ensemble_settings(hours, seed, replications, tolerance),
+        Extras(rules, record, trips),
+    )
+    if not replications and (record or trips):
+        raise InputError(
+            f"{'record' if record else 'trips'}: needs runs; give at least 2 replications"
+        )
+    asked = {"hours": hours, "seed": seed, "replications": replications, "tolerance": tolerance}
     folder = RunFolder(out, "transient", asked | extras.for_manifest(), market)
-    runs = replicate(market, settings, folder.workers(workers, scheduler, progress), extras)
-    return folder.keep(follow_phases(market, settings, runs, tolerance))
+    team = folder.workers(workers, scheduler, progress)
+    return folder.keep(follow_market(market, settings, replications > 0, tolerance, team, extras))
+
+
+def ensemble_settings(hours: float, seed: int, replications: int, tolerance: float) -> Settings:
+    """With no replications, only their hours are used."""
+    settings = Settings(hours, 0.0, seed, replications or 2)
+    require_comparable(settings, tolerance)
+    return settings

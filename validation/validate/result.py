@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from flagfall.equilibrium.result import Equilibrium
-from flagfall.market.metrics import ABANDONED, CORE_METRICS, LEVELS, ByZone, as_json
+from flagfall.market.metrics import ABANDONED, CORE_METRICS, LEVELS, ByZone, as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.support.display import Displayable
 from flagfall.validation.replications.measured import WAIT_PERCENTILES
@@ -132,7 +132,7 @@ class Validation(Displayable):
             "wild_goose_chase": self.wild_goose_chase,
             "stability": self.stability and self.stability._asdict(),
             "warnings": self.equilibrium.warnings,
-            **({} if self.rounds is None else {"rounds": list(as_json(self.rounds).values())}),
+            **({} if self.rounds is None else {"rounds": as_rows(self.rounds)}),
             "zone_verdicts": count_verdicts(self.zones),
             "link_verdicts": count_verdicts(self.links),
             "fleets": fleets,

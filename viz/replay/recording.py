@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from flagfall.equilibrium.phases import Phase, solve_phases
+from flagfall.loading.event_warnings import event_warnings
 from flagfall.market.errors import InputError
-from flagfall.market.event_warnings import event_warnings
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.readers import start_summary

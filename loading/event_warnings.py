@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from flagfall.loading.changes import event_markets, links_of
 from flagfall.market.model import Market
 from flagfall.market.network import road_matrix
 from flagfall.market.scenario.fleet_keys import FARE_KEYS
 from flagfall.market.scenario.simulator_keys import Event
 from flagfall.market.support.notes import counted, listed
-from flagfall.market.timeline import event_markets, links_of, tick_of
+from flagfall.market.timeline import tick_of
 
 
 def event_warnings(market: Market, hours: float) -> list[str]:
