@@ -46,10 +46,10 @@ def _sections(result: object, writeup: Writeup) -> list[tuple[str, str, Sequence
     ]
     market = getattr(result, "market", result)
     if isinstance(market, Market):
-        parts = [*filter(None, [writeup.about_market]), *market_parts(market)]
+        parts = [*filter(None, [writeup.about_market]), *market_parts(market, writeup.chosen)]
         sections.append(("market", "What market this is", parts))
     if isinstance(result, Recording) and (beside := result.beside):
-        sections.append(("beside", "The market beside it", market_parts(beside.market)))
+        sections.append(("beside", "The market beside it", market_parts(beside.market, {})))
     return [section for section in sections if section[2]]
 
 

@@ -25,20 +25,35 @@ SHOWN = {
 
 
 def writeup(result: Optimum) -> Writeup:
-    zones = partial(longest_waits, result.equilibrium, "In equilibrium")
+    zones = partial(longest_waits, result.equilibrium, "At the optimum")
     found = _of_welfare(result) if isinstance(result, BestWelfare) else _of_profit(result)
     unread = only_simulated(simulator_only(result.market))
-    return found._replace(zones=zones, parts=[*found.parts, *unread])
+    return found._replace(zones=zones, parts=[*found.parts, *unread], chosen=_chosen(result))
+
+
+def _chosen(result: Optimum) -> dict[tuple[str, ...], str]:
+    """The result's market holds the optimum, so the inputs give where the search began."""
+    chosen: dict[tuple[str, ...], str] = {}
+    for fleet, rows in result.history.groupby("fleet", sort=False):
+        start = rows[rows["round"] == 0]  # Empty if the market as given has no equilibrium.
+        for key in ("size", "flag_fall", "fare_scale"):
+            if start.empty and key != "flag_fall":
+                chosen["fleets", str(fleet), key] = "see the findings"
+            elif key == "size" or rows[key].nunique() > 1:
+                scale = result.market.scenario.market_size if key == "size" else 1.0
+                words = f"{start[key].iloc[0] / scale:,g}, where the search began"
+                chosen["fleets", str(fleet), key] = words
+    return chosen
 
 
 def _of_profit(result: Optimum) -> Writeup:
-    notes = list(result.equilibrium.warnings)
+    notes, prices = list(result.equilibrium.warnings), []
     if (result.history.groupby("fleet")["flag_fall"].nunique() > 1).any():
         falls = (f"{name} {fall:.2f}" for name, fall in result.fleets["flag_fall"].items())
-        notes.append(f"Best flag fall: {', '.join(falls)}.")
+        prices.append(f"Best flag fall: {', '.join(falls)}.")
     if (result.history.groupby("fleet")["fare_scale"].nunique() > 1).any():
         scales = (f"{name} {scale:.3g}" for name, scale in result.fleets["fare_scale"].items())
-        notes.append(f"Best fare_scale: {', '.join(scales)}.")
+        prices.append(f"Best fare_scale: {', '.join(scales)}.")
     for name in result.fleets.index[result.fleets["profit_per_hour"] < 0]:
         notes.append(f"{name} loses money even at its best, and would leave the market.")
     notes.append(
@@ -48,7 +63,9 @@ def _of_profit(result: Optimum) -> Writeup:
     )
     kind = "the monopoly's best fleet" if len(result.fleets) == 1 else "Nash fleet sizes"
     table = fleet_table(result.fleets, result.equilibrium.services)
-    return Writeup(result.market.name, kind, _answer(result), [table, *notes])
+    doubts = [note for note in notes if note.startswith("Do not rely")]
+    answer = " ".join([_answer(result), *prices, *doubts])
+    return Writeup(result.market.name, kind, answer, [table, *notes])
 
 
 def _answer(optimum: Optimum) -> str:

@@ -1,6 +1,6 @@
 """The parts from which a writeup is made."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
@@ -53,6 +53,8 @@ class Writeup(NamedTuple):
     more: Sequence[Part] = ()  # Too long for a terminal, so only the report has them.
     zones: Callable[[], Sequence[Part]] = list  # Gives the report's section on the worst zones.
     about_market: str = ""  # How the report's market relates to what was run.
+    # The keys whose values in that market are results, and what the list of inputs says for each.
+    chosen: Mapping[tuple[str, ...], str] = {}
 
 
 def judged(outcome: str) -> Marked:
