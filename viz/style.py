@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from flagfall.market.errors import InputError, printable, suggest
 from flagfall.market.support.arrays import Floats
@@ -19,7 +20,7 @@ INK = "#444444"
 # Scales through the same hues. Each also runs from light to dark, so it survives in grey.
 SEQUENTIAL = ("#FBF3F8", "#CC79A7", "#5E2346")
 DIVERGING = ("#0072B2", "#DDDDDD", "#D55E00")
-CONGESTION = ("#D0D4D8", "#E69F00", "#4D2600")
+CONGESTION = ("#B4BAC1", "#E69F00", "#4D2600")
 # The replay's colours. Each hue has one meaning, and a zone's shading takes the hue of what it
 # counts. LatticeKeys are grey, and the gap from the equilibrium runs from `below` to `above`.
 THEMES = {
@@ -74,7 +75,11 @@ def plain(text: object) -> str:
 
 def tidy(axes: Axes, x: str, y: str, title: str = "") -> Axes:
     axes.set(xlabel=x, ylabel=y)
-    axes.set_title(title, loc="left", fontsize="medium")
+    axes.set_title(title, loc="left", fontsize="medium", wrap=True)
+    for axis in (axes.xaxis, axes.yaxis):  # A factor or an offset in a corner is easily missed.
+        if isinstance(numbers := axis.get_major_formatter(), ScalarFormatter):
+            numbers.set_useOffset(False)
+            numbers.set_scientific(False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#F0F0F0")
     axes.set_axisbelow(True)

@@ -1,5 +1,6 @@
 """The figures of `optimize`."""
 
+from dataclasses import replace
 from functools import partial
 
 from matplotlib.axes import Axes
@@ -12,17 +13,18 @@ from flagfall.viz.style import INK, colour, or_current, plain, tidy
 
 
 def figures(optimum: Optimum) -> list[FigureGroup]:
+    at_best = [
+        replace(group, title=f"{group.title}, at the optimum")
+        for group in figures_of(optimum.equilibrium)
+    ]
     if isinstance(optimum, BestWelfare):
-        return [*welfare_figures(optimum), *figures_of(optimum.equilibrium)]
+        return [*welfare_figures(optimum), *at_best]
     both: list[Plot] = [
         partial(best_replies, optimum),
         partial(deviations, optimum),
     ]
-    about = "Firms take turns to make their best reply. A star marks each firm's final choice."
-    return [
-        FigureGroup("optimum", "the firms' best fleets", both, about),
-        *figures_of(optimum.equilibrium),
-    ]
+    about = "In each round, every firm makes its best reply. A star marks a firm's final choice."
+    return [FigureGroup("optimum", "the firms' best fleets", both, about), *at_best]
 
 
 def best_replies(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
@@ -39,10 +41,9 @@ def deviations(optimum: Optimum, *, ax: Axes | None = None) -> Axes:
     axes = or_current(ax)
     for index, (fleet, rows) in enumerate(optimum.deviations.groupby("fleet", sort=False)):
         chosen = optimum.fleets.iloc[index]
-        rows = rows[
-            (rows["flag_fall"] == chosen["flag_fall"]) & (rows["size"] <= 2 * chosen["size"])
-        ]
-        rows = rows.sort_values("size")
+        for price in rows.columns.intersection(["flag_fall", "fare_scale"]):
+            rows = rows[rows[price] == chosen[price]]
+        rows = rows[rows["size"] <= 2 * chosen["size"]].sort_values("size")
         axes.plot(
             rows["size"], rows["profit_per_hour"], ".-", color=colour(index), label=plain(fleet)
         )

@@ -13,6 +13,7 @@ from flagfall.viz.style import INK, MARKERS, colour, display_of, or_current, pla
 from flagfall.viz.text.wording import DISPLAY
 
 MOST_LABELLED = 14
+LEAST_SPAN = 0.01  # Of an axis's values. On a shorter one, the solver's error looks like a trend.
 
 
 def figures(sweep: Sweep) -> list[FigureGroup]:
@@ -21,7 +22,9 @@ def figures(sweep: Sweep) -> list[FigureGroup]:
     lines: list[Plot] = [
         partial(sweep_lines, sweep, metric) for metric in headline_metrics(sweep.job)
     ]
-    about = f"See which way each result moves with {sweep.keys[0]}. The axes do not start at zero."
+    about = f"See which way each result moves with {sweep.keys[0]}. An axis may not start at zero."
+    if sweep.table.groupby(["fleet", *sweep.keys[1:]]).ngroups > MOST_LABELLED:
+        about += " There are too many lines to name, so read them from the table."
     if sweep.job == "validate":
         about += " The models agree where the simulated points lie on the dashed lines."
     return [FigureGroup("sweep", f"{sweep.job} over the sweep", lines, about)]
@@ -62,4 +65,7 @@ def sweep_lines(sweep: Sweep, metric: str = "customer_wait_h", *, ax: Axes | Non
             axes.plot(x, values(rows, "value", shown.scale), marker=marker, color=tint, label=label)
     if sweep.job == "validate":
         axes.plot([], "--", color=INK, label="equilibrium")
+    bottom, top = axes.get_ylim()
+    if (short := LEAST_SPAN * abs(top) - (top - bottom)) > 0:
+        axes.set_ylim(bottom - short / 2, top + short / 2)
     return tidy(axes, plain(first), "", shown.label)

@@ -23,8 +23,8 @@ def figures(result: Assumptions) -> list[FigureGroup]:
             "ranking",
             "breaking one assumption at a time",
             [partial(ranking, result, metric) for metric in CORE_METRICS[2::-1]],
-            "Each case's gap from the prediction, with its 95% interval. The assumptions that "
-            "matter lie outside the grey band. The scale is logarithmic beyond 10%.",
+            "Each case's gap from the prediction, with its 95% interval. A gap is sure only if "
+            "the whole interval lies outside the grey band. The scale is logarithmic beyond 10%.",
             columns=3,
             height=1 + 0.33 * len(result.cases),
         ),
@@ -34,7 +34,7 @@ def figures(result: Assumptions) -> list[FigureGroup]:
             [partial(plot, result) for plot in laws],
             "See how few idle taxis a zone can have before waits exceed the prediction, how fast "
             "waits fall with idle taxis for each way of meeting, and at what load they "
-            "soar.",
+            "soar. Only the first is of this market: the others are of one zone of test streets.",
             columns=3,
         ),
     ]

@@ -10,7 +10,7 @@ from flagfall.viz.replay.scene import still_frame
 def figures(recording: Recording) -> list[FigureGroup]:
     about = (
         "Each dot is a taxi, and each ring a waiting customer. Rings gather where idle taxis are "
-        "scarce."
+        "scarce. In a large market, both are a sample."
     )
     frames: list[Plot] = [partial(still_frame, recording, s) for s in range(len(recording.sides))]
     return [FigureGroup("frame", "one moment of the run", frames, about, height=4.4)]

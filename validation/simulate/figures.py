@@ -13,7 +13,9 @@ from flagfall.viz.style import INK, SHADE, colour, display_of, or_current, plain
 
 
 def figures(simulation: Simulation) -> list[FigureGroup]:
-    return [series_group(simulation, None), map_group(simulation)]
+    hours = f"hours {simulation.warm_up:.3g} to {simulation.settings.hours:g}"
+    maps = map_group(simulation, f"waits and congestion, as means over {hours}")
+    return [series_group(simulation, None), maps]
 
 
 def series_group(simulation: Simulation, equilibrium: Equilibrium | None) -> FigureGroup:
@@ -42,6 +44,10 @@ def time_series(
     axes = or_current(ax)
     shown = display_of(metric, FOLLOWED)
     axes.axvspan(0, simulation.warm_up, color=SHADE, label="warm-up")
+    for event in simulation.market.scenario.events:
+        for hour in {event.at, event.until or event.at}:
+            if hour < simulation.settings.hours:
+                axes.axvline(hour, color=INK, linestyle=":", label="an event begins or ends")
     for index, (fleet, rows) in enumerate(simulation.series.groupby("fleet", sort=False)):
         line = values(rows, metric, shown.scale)
         axes.plot(rows["hour"], line, color=colour(index), linewidth=1, label=plain(fleet))

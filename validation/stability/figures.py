@@ -10,7 +10,7 @@ from flagfall.validation.stability.diagnosis import span
 from flagfall.validation.stability.run import Stability
 from flagfall.validation.stability.words import offer_name
 from flagfall.viz.figures.groups import FigureGroup, Plot
-from flagfall.viz.figures.shading import shade_zones
+from flagfall.viz.figures.shading import map_height, shade_zones
 from flagfall.viz.style import INK, colour, plain, tidy, values
 
 MOST_MAPS = 4
@@ -26,7 +26,8 @@ def figures(result: Stability) -> list[FigureGroup]:
             "Orange zones fill with idle taxis while blue ones empty, and half a period later it "
             "is the other way round. Well past the critical delay, other patterns grow too."
         )
-        groups.append(FigureGroup("pattern", "the first swing to grow", maps, about, height=4.4))
+        title, height = "the first swing to grow", map_height(result.market)
+        groups.append(FigureGroup("pattern", title, maps, about, height=height))
     if len(result.region) > 1:
         about = (
             "Small disturbances die away below the line, and grow above it. Each dot has its own "

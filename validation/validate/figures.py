@@ -20,6 +20,10 @@ from flagfall.viz.text.wording import DISPLAY
 
 def figures(validation: Validation) -> list[FigureGroup]:
     compare = partial(predicted_against_simulated, validation)
+    mapped = "Orange is more than predicted, and blue is less. Single zones and links are noisy."
+    waits = validation.zones[validation.zones["metric"] == "customer_wait_h"]
+    if (waits["verdict"] == "differs").any():
+        mapped += " A heavy edge marks a zone whose wait is surely outside the tolerance."
     return [
         FigureGroup(
             "fleet_totals",
@@ -27,14 +31,14 @@ def figures(validation: Validation) -> list[FigureGroup]:
             [partial(differences, validation)],
             "A total agrees if its whole interval lies inside the band, and differs if it lies "
             "wholly outside. These decide the verdict.",
-            height=1 + 0.27 * len(validation.deciding),
+            height=1.2 + 0.27 * len(validation.deciding),
         ),
         FigureGroup(
             "predicted_against_simulated",
             "predicted against simulated, by zone",
             [partial(compare, metric) for metric in CORE_METRICS],
             f"A point for each zone and fleet, with its {interval_name(validation)}. "
-            "The models agree where the points lie in the grey band.",
+            "The models agree where the whole interval lies in the grey band.",
             height=3.7,
         ),
         FigureGroup(
@@ -45,14 +49,7 @@ def figures(validation: Validation) -> list[FigureGroup]:
             "predicted, and those below it less.",
             height=4.2,
         ),
-        map_group(
-            validation,
-            "where they differ",
-            "Orange is more than predicted, and blue is less. Single zones and quiet links are "
-            "noisy: a heavy edge marks a zone whose whole interval is outside the tolerance.",
-            zone_map,
-            link_map,
-        ),
+        map_group(validation, "where they differ", mapped, zone_map, link_map),
         series_group(validation.simulation, validation.equilibrium),
         convergence_group(validation.equilibrium),
     ]
@@ -71,6 +68,8 @@ def differences(validation: Validation, *, ax: Axes | None = None) -> Axes:
     for column in (gap, low, high):
         column[values(rows, "margin") > predicted] = np.nan
     places = np.arange(len(rows))
+    for place in places[np.isnan(gap)]:
+        axes.text(0, place, " no percentage: see the table", size="small", va="center")
     axes.barh(places, 2 * margin, 1.0, -margin, color=SHADE, label="tolerance")
     axes.axvline(0, color=INK, linewidth=0.8)
     for index, fleet in enumerate(validation.market.fleet_names):
@@ -84,7 +83,7 @@ def differences(validation: Validation, *, ax: Axes | None = None) -> Axes:
     axes.set_ylim(len(rows) - 0.5, -0.5)
     widest = 1.1 * np.nanmax(np.abs([margin, low, high]))
     axes.set_xlim(-widest, widest)
-    return tidy(axes, "gap from prediction, % (95% interval)", "")
+    return tidy(axes, f"gap from prediction, %\n({interval_name(validation)})", "")
 
 
 def predicted_against_simulated(
@@ -107,6 +106,8 @@ def predicted_against_simulated(
             x, mean[which], "o", ms=3.5 / crowd, color=tint, mfc=face, label=label, rasterized=many
         )
 
+    if table.empty:
+        return tidy(axes, "", "", "this market has no road links")
     if metric == "flow":
         draw(table["metric"].notna(), INK, INK, None)
     else:
@@ -118,7 +119,7 @@ def predicted_against_simulated(
             axes.plot(
                 [], "o", ms=3.5, color=INK, mfc="white", label=f"under {FEW_IDLE_TAXIS} idle taxis"
             )
-    top = 1.08 * np.nanmax([*np.maximum(predicted, mean), 1e-9])
+    top = 1.08 * np.nanmax([*np.maximum(predicted, mean), 0.0]) or 1.0
     line, band = np.array([0, top]), validation.tolerance
     axes.fill_between(line, line * (1 - band), line * (1 + band), color=SHADE, label="tolerance")
     axes.plot(line, line, color=INK, linewidth=0.8, zorder=1)

@@ -39,7 +39,9 @@ def zone_map(
     rows = rows[rows["metric"] == metric].set_index("zone").reindex(market.zone_ids)
     gap, differs = values(rows, "difference", 100), rows["verdict"].isin(["differs"])
     label, top = "simulated minus predicted, %", _widest_gap(gap, result)
-    return shade_zones(market, gap, label, title, signed=True, top=top, marked=differs, ax=ax)
+    return shade_zones(
+        market, gap, label, title, signed=True, top=top, marked=differs, missing="unknown", ax=ax
+    )
 
 
 def link_map(result: Mapped, *, ax: Axes | None = None) -> Axes:

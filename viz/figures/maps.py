@@ -13,16 +13,19 @@ from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.viz.figures.groups import FigureGroup, Plot
 from flagfall.viz.figures.shading import (
+    ALL_NAMED,
     MANY_LINES,
     colour_scale,
     finish_map,
-    is_narrow,
+    map_height,
+    name_zones,
     scale_top,
     shade_zones,
+    zone_paths,
 )
 from flagfall.viz.layout import drawing_of
 from flagfall.viz.outlines import outlines_of
-from flagfall.viz.style import CONGESTION, or_current, values
+from flagfall.viz.style import CONGESTION, INK, or_current, values
 from flagfall.viz.text.wording import DISPLAY
 
 MOST_MAPPED_FLEETS = 5
@@ -33,8 +36,8 @@ def metric_map(
 ) -> Axes:
     market, shown = result.market, DISPLAY[metric]
     rows = result.zones[result.zones["fleet"] == fleet].set_index("zone").reindex(market.zone_ids)
-    title = f"{fleet}: {shown.name}"
-    return shade_zones(market, values(rows, metric, shown.scale), shown.label, title, ax=ax)
+    level, title = values(rows, metric, shown.scale), f"{fleet}: {shown.name}"
+    return shade_zones(market, level, shown.label, title, missing="no pickups", ax=ax)
 
 
 def congestion_map(result: ByZone, *, ax: Axes | None = None) -> Axes:
@@ -62,7 +65,11 @@ def shade_links(
         rasterized=network.links > MANY_LINES,
         **scale,
     )
-    return finish_map(or_current(ax), drawing, lines, *words)
+    axes = or_current(ax)
+    if network.zones <= ALL_NAMED:  # More names would hide the roads.
+        below = drawing._replace(zones=drawing.zones - (0, 0.03))  # Clear of the busy centres.
+        name_zones(axes, market, below, zone_paths(outlines_of(market)), INK, "white")
+    return finish_map(axes, drawing, lines, *words)
 
 
 def map_group(
@@ -72,16 +79,22 @@ def map_group(
     by_zone: Callable[..., Axes] = metric_map,
     by_link: Callable[..., Axes] = congestion_map,
 ) -> FigureGroup:
-    """A map of the zones for each fleet, and one of the links."""
+    """A map of the zones for each fleet, and one of the links.
+
+    No caption may speak of dark or light, since a report's dark theme swaps them.
+    """
     market = result.market
     fleets = market.fleet_names[:MOST_MAPPED_FLEETS]
     drawn: list[Plot] = [partial(by_zone, result, fleet=fleet) for fleet in fleets]
-    usual = "Customers wait longest in the darkest zones."
+    usual = "A colour further right on its bar is a longer wait"
     if market.network.links:
         drawn.append(partial(by_link, result))
-        usual += " The widest roads carry most, and the darkest are slowed most by traffic."
-    about = about or usual
+        usual += ", or a road that traffic slows more. The widest roads carry most"
+    about = about or f"{usual}."
+    if len(fleets) > 1:
+        about += " Each map has its own scale."
+    if len(fleets) < len(market.fleets):
+        about += f" Only the first {len(fleets)} fleets are mapped."
     if not outlines_of(market).given:
         about += " Each zone is drawn as the land nearest its centre."
-    height = 6.0 if is_narrow(drawing_of(market.network)) else 4.4
-    return FigureGroup("maps", title, drawn, about, height=height)
+    return FigureGroup("maps", title, drawn, about, height=map_height(market))

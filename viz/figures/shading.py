@@ -22,8 +22,10 @@ from flagfall.viz.outlines import Outlines, outlines_of, zone_names
 from flagfall.viz.style import DIVERGING, INK, SEQUENTIAL, or_current, plain
 
 ALWAYS_NAMED = 4  # The zones with the largest values are named even if they are small.
+ALL_NAMED = 30  # With no more zones than this, a name that does not fit is set near its zone.
 MOST_NAMED = 150
-NAME_INK = "#222222"
+NUDGES = (0, 10, -10, 20, -20)  # Points up from a zone's centre, at which its name is tried.
+NAME_INK = "black"
 MANY_LINES = 2000  # As vectors, more would swell an SVG file.
 
 
@@ -36,7 +38,7 @@ def shade_zones(
     signed: bool = False,
     top: float | None = None,
     marked: ArrayLike | None = None,
-    missing: str = "no pickups",
+    missing: str = "no value",
     ax: Axes | None = None,
 ) -> Axes:
     """`level` has a value for each of `market.zone_ids`, or NaN, which the legend calls `missing`.
@@ -81,6 +83,14 @@ def name_zones(
 
 def is_narrow(drawing: Drawing) -> bool:
     return bool(np.ptp(drawing.nodes[:, 0]) < 0.6 * np.ptp(drawing.nodes[:, 1]))
+
+
+def map_height(market: Market) -> float:
+    """Inches, for a map with its title and its colour bar."""
+    drawing = drawing_of(market.network)
+    if is_narrow(drawing):
+        return 6.0
+    return float(np.clip(1 + 4.2 * np.ptp(drawing.nodes[:, 1]), 2.4, 4.4))
 
 
 def scale_top(level: Floats) -> float:
@@ -128,6 +138,7 @@ def finish_map(
         shrink=0.7,
         aspect=30,
         pad=0.02,
+        panchor=(0.5, 1),  # Unless the map hangs from the top, its title may be left no room.
         extend="both" if marks.get_clim()[0] < 0 else "max",
     )
     return axes
@@ -158,44 +169,60 @@ class _Names(Artist):
     ) -> None:
         super().__init__()
         self.set_in_layout(False)
-        self._on, self._names, names = axes, list[tuple[Text, Bbox | None]](), zone_names(market)
-        self.taken: list[Bbox] = []
+        self._on, self._paths, names = axes, paths, zone_names(market)
+        # A zone, a place for its name, and whether it may leave the zone. The first free one wins.
+        self._tries: list[tuple[int, Text, bool]] = []
 
-        def name(zone: int, ink: str, behind: str | None, aside: bool = False) -> Text:
+        def add(zone: int, ink: str, behind: str | None, nudge: int | None = None) -> None:
             words = plain(fill(names[zone], 18, max_lines=2, placeholder="…"))
             x, y = drawing.zones[zone]
-            text = Text(x, y, words, size=7, ha="center", va="center")
-            if aside:  # On a narrow map a name would hide its zone, and there is room beside it.
-                abreast = drawing.nodes[np.abs(drawing.nodes[:, 1] - y) < 0.05, 0]
+            text, ha = Text(x, y, words, transform=axes.transData), "center"
+            if nudge is not None and len(words) > 3 and abs(x - 0.5) > 0.4:
+                ha = "left" if x < 0.5 else "right"  # Centred, it could run off the figure.
+            line = {"arrowstyle": "-", "lw": 0.5, "color": ink, "shrinkA": 0, "shrinkB": 0}
+            if nudge is not None and is_narrow(drawing) and not backing:
+                # On a narrow map a name would hide its zone, and there is room beside it.
+                abreast = np.append(drawing.nodes[np.abs(drawing.nodes[:, 1] - y) < 0.05, 0], x)
                 right = x >= (abreast.min() + abreast.max()) / 2
-                place = (abreast.max() + 0.05 if right else abreast.min() - 0.05, y)
-                line = {"arrowstyle": "-", "lw": 0.5, "color": ink, "shrinkB": 0}
-                text = Annotation(words, (x, y), place, arrowprops=line, size=7, va="center")
-                text.set(ha="left" if right else "right")
-                text.axes = axes
-            text.set(figure=axes.figure, transform=axes.transData, color=ink)
+                place = (abreast.max() + 0.05 if right else abreast.min() - 0.05, nudge)
+                text = Annotation(words, (x, y), place, "data", ("data", "offset points"), line)
+                ha = "left" if right else "right"
+            elif nudge:
+                text = Annotation(words, (x, y), (0, nudge), "data", "offset points", line)
+            text.axes = axes
+            text.set(figure=axes.figure, color=ink, size=7, ha=ha, va="center")
             text.set_bbox(
                 {"fc": behind, "ec": "none", "pad": 0.8, "alpha": 0.8} if behind else None
             )
-            return text
+            self._tries.append((zone, text, nudge is not None))
 
-        for rank, zone in enumerate(np.argsort(-np.abs(level), kind="stable")[:MOST_NAMED]):
-            if len(corners := np.asarray(paths[zone].vertices)):
-                room = Bbox([corners.min(axis=0), corners.max(axis=0)])
-                self._names.append((name(zone, inks[zone], backing), room))
+        def add_tags(zone: int) -> None:
+            for nudge in NUDGES:
+                add(zone, inks[zone] if backing else NAME_INK, backing or "white", nudge)
+
+        ranked = np.argsort(-np.abs(level), kind="stable")[:MOST_NAMED].tolist()
+        for rank, zone in enumerate(ranked):
+            add(zone, inks[zone], backing)
             if rank < ALWAYS_NAMED and np.isfinite(level[zone]):
-                ink = inks[zone] if backing else NAME_INK
-                tag = name(zone, ink, backing or "white", is_narrow(drawing))
-                self._names.append((tag, None))
+                add_tags(zone)
+        if len(names) <= ALL_NAMED:
+            for zone in ranked:
+                add_tags(zone)
 
     def draw(self, renderer: RendererBase) -> None:
-        self.taken = []
-        for text, room in self._names:
-            box = text.get_window_extent(renderer).padded(
-                np.asarray(renderer.points_to_pixels(1.0)).item()
-            )
-            inside = room and room.transformed(self._on.transData)
-            fits = not inside or (box.width < inside.width and box.height < inside.height)
-            if fits and not box.count_overlaps(self.taken):
-                self.taken.append(box)
+        taken: dict[int, Bbox] = {}
+        margin = np.asarray(renderer.points_to_pixels(1.0)).item()
+        for zone, text, may_spill in self._tries:
+            if zone in taken:
+                continue
+            if isinstance(text, Annotation):
+                text.update_positions(renderer)
+            box = Text.get_window_extent(text, renderer).padded(margin)  # Without its line.
+            if not box.count_overlaps([*taken.values()]) and (may_spill or self._fits(zone, box)):
+                taken[zone] = box
                 text.draw(renderer)
+
+    def _fits(self, zone: int, box: Bbox) -> bool:
+        """A name that runs into the next zone may have that zone's colour, and so vanish."""
+        ends = [(x, box.intervaly.mean()) for x in box.intervalx]
+        return bool(self._paths[zone].contains_points(ends, self._on.transData).all())

@@ -28,6 +28,7 @@ def still_frame(recording: Recording, side: int, *, ax: Axes) -> Axes:
     hour = round(30 * (recording.opening + recording.span[1])) / 60
     Scene(ax, recording, side, "light").show(hour)
     ax.set_title(plain(f"{recording.titles[side]}, at {clock(hour)}"), size="medium", wrap=True)
+    ax.set_anchor("N")  # As on any map, so that the title has room.
     return ax
 
 
