@@ -10,57 +10,69 @@ from matplotlib.axes import Axes
 
 from flagfall.market.scenario.dotted import key_parts
 from flagfall.market.support.arrays import Floats, ratio
+from flagfall.policy.compare.cases import options_differ
+from flagfall.policy.compare.differences import SERVICE_GAIN
 from flagfall.policy.compare.run import ComparedCase, Comparison
 from flagfall.policy.compare.sensitivity import FACTORS, NO_CHANGE
-from flagfall.policy.compare.words import HEADLINES, TOTALS, whole_market
+from flagfall.policy.compare.words import HEADLINES, TOTALS, gains, whole_market
 from flagfall.viz.figures.groups import FigureGroup, Plot
-from flagfall.viz.figures.shading import scale_top, shade_zones
+from flagfall.viz.figures.shading import map_height, scale_top, shade_zones
 from flagfall.viz.style import INK, PALETTE, plain, tidy, values
+from flagfall.viz.text.wording import number
 
 MOST_DRAWN_CASES = 6
-PARTIES = {
-    "consumer_surplus_per_hour": "riders",
-    "profit_per_hour": "owners",
-    "toll_revenue_per_hour": "treasury",
-    "welfare_per_hour": "welfare",
-}
 
 
 def figures(result: Comparison) -> list[FigureGroup]:
     groups = []
     solved = [(n, case) for n, case in enumerate(result.cases, start=1) if case.equilibrium]
-    for number, case in solved[:MOST_DRAWN_CASES]:
-        suffix = f"_{number}" if len(result.cases) > 1 else ""
-        maps: list[Plot] = [partial(each, result, case) for each in (_riders_map, _fares_map)]
-        groups += [
-            FigureGroup(
-                f"maps{suffix}",
-                f"who gains, by zone: {case.name}",
-                maps,
-                "By the zone in which trips start. Orange gains and blue loses.",
-                height=4.4,
-            ),
-            FigureGroup(
-                f"gains{suffix}",
-                f"who gains, in money: {case.name}",
-                [partial(_gains, result, case)],
-                "Welfare is the sum of the bars above it. Owners take the fares and pay for the "
-                "taxis' hours, so drivers' income is not a further bar.",
-                height=2.2,
-            ),
-        ]
+    for place, case in solved[:MOST_DRAWN_CASES]:
+        suffix = f"_{place}" if len(result.cases) > 1 else ""
+        groups += [_maps_group(result, case, suffix), _gains_group(result, case, suffix)]
         if result.sensitivity is not None:
+            has_welfare = "welfare" in gains(result, case)
+            metrics = [each for each in HEADLINES if has_welfare or each != "welfare_per_hour"]
             groups.append(
                 FigureGroup(
                     f"tornado{suffix}",
                     f"which guesses matter: {case.name}",
-                    [partial(_tornado, result, case, metric) for metric in HEADLINES],
+                    [partial(_tornado, result, case, metric) for metric in metrics],
                     "A bar runs from the difference as found to the difference with that guess "
                     "halved or doubled. One that crosses the dashed line changes the sign.",
                     height=1.2 + 0.3 * result.sensitivity["guess"].nunique(),
                 )
             )
     return groups
+
+
+def _maps_group(result: Comparison, case: ComparedCase, suffix: str) -> FigureGroup:
+    maps: list[Plot] = [partial(_riders_map, result, case)]
+    about = "By the zone in which trips start. Orange gains and blue loses."
+    if "riders" not in gains(result, case):
+        maps = [partial(_waits_map, result, case)]
+        about += " Riders' gain cannot be given, so their map shows only waits."
+    if (values(_zone_rows(result, case, "revenue_per_hour"), "base") > 0).any():
+        maps.append(partial(_fares_map, result, case))
+        about += " A zone's fares are shared among all taxis on the road, before any costs."
+    else:
+        about += " The base has no fares, so taxis have no map."
+    title = f"who gains, by zone: {case.name}"
+    return FigureGroup(f"maps{suffix}", title, maps, about, height=map_height(result.market))
+
+
+def _gains_group(result: Comparison, case: ComparedCase, suffix: str) -> FigureGroup:
+    found = gains(result, case)
+    about = "Owners take the fares and pay for the taxis' hours, so drivers' income has no bar."
+    if "welfare" in found:
+        about += " Welfare is the sum of the bars above it."
+    if "riders" not in found:
+        about += " Riders' gain cannot be given, since the travellers or their trips differ."
+    elif options_differ(case.market, result.market):
+        about += " Riders' gain is in fares and time, and gives no value to having more options."
+    elif any(kind.prospect for kind in result.market.classes):
+        about += " Riders' gain is a value of prospect theory, so it cannot be added to money."
+    plot = partial(_bars, _parties(result, case))
+    return FigureGroup(f"gains{suffix}", f"who gains: {case.name}", [plot], about, height=2.4)
 
 
 def _zone_rows(result: Comparison, case: ComparedCase, metric: str) -> pd.DataFrame:
@@ -72,41 +84,68 @@ def _zone_rows(result: Comparison, case: ComparedCase, metric: str) -> pd.DataFr
 def _changes(rows: pd.DataFrame) -> Floats:
     """Without the solver's own error, which a colour scale would blow up."""
     change = values(rows, "difference")
-    return np.where(np.abs(change) > NO_CHANGE * np.abs(values(rows, "base")), change, 0.0)
+    return np.where(np.abs(change) <= NO_CHANGE * np.abs(values(rows, "base")), 0.0, change)
 
 
 def _riders_map(result: Comparison, case: ComparedCase, *, ax: Axes) -> Axes:
+    by_service = options_differ(case.market, result.market)
     rows = _zone_rows(result, case, "consumer_surplus_per_hour")
+    if by_service:  # Its own base is zero, so the solver's error is judged by the surplus.
+        rows = _zone_rows(result, case, SERVICE_GAIN).assign(base=rows["base"])
     level = ratio(_changes(rows), values(_zone_rows(result, case, "rides_per_hour"), "base"))
-    labels = ("change in surplus, for each of the base's rides", "riders")
-    return shade_zones(result.market, level, *labels, signed=True, ax=ax)
+    label = f"{'service gain' if by_service else 'change in surplus'}, for each of the base's rides"
+    return shade_zones(result.market, level, label, "riders", signed=True, ax=ax)
+
+
+def _waits_map(result: Comparison, case: ComparedCase, *, ax: Axes) -> Axes:
+    level = -60 * _changes(_zone_rows(result, case, "customer_wait_h"))
+    return shade_zones(result.market, level, "waiting saved, min", "riders", signed=True, ax=ax)
 
 
 def _fares_map(result: Comparison, case: ComparedCase, *, ax: Axes) -> Axes:
+    assert case.equilibrium is not None
     rows = _zone_rows(result, case, "revenue_per_hour")
-    level = 100 * ratio(_changes(rows), values(rows, "base"))
+    before = values(rows, "base") / result.base.fleets["taxis_on_road"].sum()
+    after = values(rows, "changed") / case.equilibrium.fleets["taxis_on_road"].sum()
+    level = 100 * ratio(after - before, before)
     top = max(scale_top(level), 1.0)  # A change of a hundredth of a percent should look like none.
-    labels = ("change in fares taken, %", "taxis")
+    labels = ("change in fares taken per taxi, %", "taxis")
     return shade_zones(result.market, level, *labels, signed=True, top=top, ax=ax)
 
 
-def _gains(result: Comparison, case: ComparedCase, *, ax: Axes) -> Axes:
+def _parties(result: Comparison, case: ComparedCase) -> dict[str, float]:
+    """Each bar's words and its gain. The words have no sign, since a cost that falls is a gain."""
     rows = pd.DataFrame(list(whole_market(result, case).values())).set_index("metric")
-    gains = dict(zip(PARTIES.values(), _changes(rows.loc[list(PARTIES)]).tolist(), strict=True))
-    if pd.notna(rows["difference"]["welfare_per_hour"]):
-        welfare = gains.pop("welfare")
-        gains |= {"drivers' running costs": welfare - sum(gains.values()), "welfare": welfare}
-    else:
-        del gains["welfare"]
-    colours = [INK if who == "welfare" else PALETTE[gain > 0] for who, gain in gains.items()]
-    bars = ax.barh(list(gains), list(gains.values()), color=colours)
-    ax.bar_label(bars, [f"{gain:+z,.0f}" for gain in gains.values()], padding=3, size="small")
+    costs, charges = _changes(rows.loc[["driver_costs_per_hour", "link_charges_per_hour"]])
+    found, bars = gains(result, case), {}
+    welfare = found.pop("welfare", None)
+    for who, gain in found.items():
+        verb = ("gain" if gain >= 0 else "lose") + ("" if who.endswith("s") else "s")
+        bars[f"{who} {verb} {number(abs(gain))}"] = gain
+    if charges:
+        bars[f"fleets' link charges\n{_moved(charges, '')}"] = charges
+    if costs:
+        bars[f"drivers' running costs\n{_moved(costs, '')}"] = -costs
+    if welfare is not None:
+        bars[f"welfare {_moved(welfare, 's')}"] = welfare
+    return bars
+
+
+def _moved(change: float, ending: str) -> str:
+    return f"{'rise' if change >= 0 else 'fall'}{ending} by {number(abs(change))}"
+
+
+def _bars(bars: dict[str, float], *, ax: Axes) -> Axes:
+    colours = [INK if who.startswith("welfare") else PALETTE[int(bars[who] > 0)] for who in bars]
+    ax.barh(list(bars), list(bars.values()), color=colours)
     ax.axvline(0, color=INK, linewidth=0.8)
-    ax.use_sticky_edges = False
-    ax.margins(x=0.3)
+    widest = 1.1 * max(map(abs, bars.values())) or 1.0
+    ax.set_xlim(-widest, widest)
+    ax.set_xticks([-widest / 2, widest / 2], ["a loss", "a gain"])
+    ax.tick_params(axis="x", length=0)
     ax.invert_yaxis()
-    ax.locator_params(axis="x", nbins=4)
-    return tidy(ax, "money an hour", "")
+    tidy(ax, "money an hour", "").grid(False)
+    return ax
 
 
 def _tornado(result: Comparison, case: ComparedCase, metric: str, *, ax: Axes) -> Axes:
