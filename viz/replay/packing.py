@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flagfall.equilibrium.phases import Phase
+from flagfall.market.event_words import describe_event
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.support.arrays import Floats, Ints
@@ -61,8 +62,8 @@ def packed_run(recording: Recording) -> Packed:
         "share": recording.share_drawn,
         "clicksPerHour": CLICKS_PER_HOUR,
         "events": [
-            {"type": each.type, "at": each.at, "until": each.until}
-            for each in market.scenario.events
+            {"type": e.type, "at": e.at, "until": e.until, "about": describe_event(market, e)}
+            for e in market.scenario.events
         ],
         "phases": [_phase(market, phase) for phase in recording.phases],
         "arrays": {

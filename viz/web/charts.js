@@ -18,6 +18,7 @@ class Chart {
     const { runs, metric } = this;
     this.lines = runs.map((run) => run.hours.map((_, frame) => run.simulated(frame, run.fleetNamed(name))[metric]));
     this.levels = runs.map((run) => run.phases.map((phase) => run.predicted(phase, run.fleetNamed(name))[metric]));
+    this.means = runs.map((run) => run.simulated(run.frameAt(this.end), run.fleetNamed(name), ALL, this.end - this.start)[metric]);
     this.top = roundedUp(1.05 * Math.max(...[this.lines, this.levels].flat(2).filter(Number.isFinite)));
     if (metric === "utilization") this.top = Math.min(this.top, 100);
     this.key = null;
@@ -32,9 +33,15 @@ class Chart {
     if (key !== this.key) this.draw(theme);
     this.key = key;
     this.cursor.style.translate = `${Math.round(this.x(hour))}px`;
-    const now = this.runs.map((run, side) => figure(this.lines[side][run.frameAt(hour)]));
-    const level = this.levels[0][this.runs[0].phases.indexOf(this.runs[0].phaseAt(hour))];
-    write(this.caption, now.length > 1 ? `A ${now[0]}, B ${now[1]}` : `${now[0]} against ${figure(level)}`);
+    write(this.caption, this.words(hour));
+  }
+
+  // Two runs' recent means often cross by chance, so a pair is given by what lasts.
+  words(hour) {
+    const { runs } = this, levels = runs.map((run, side) => this.levels[side][run.phases.indexOf(run.phaseAt(hour))]);
+    if (runs.length === 1) return `${figure(this.lines[0][runs[0].frameAt(hour)])} against ${figure(levels[0])}`;
+    const both = ([a, b]) => `A ${figure(a)}, B ${figure(b)}`;
+    return `In equilibrium: ${both(levels)}\nSimulated, ${clockOf(this.start)} to ${clockOf(this.end)}: ${both(this.means)}`;
   }
 
   draw(theme) {

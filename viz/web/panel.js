@@ -32,17 +32,17 @@ function markEvents(runs, [start, end], seek) {
   const place = (hour) => width * clamp((hour - start) / (end - start), 0, 1);
   const events = runs.flatMap((run, side) => run.events.flatMap((event) => {
     const shared = runs.every((other) => other.events.some((each) => same(each) === same(event)));
-    return shared && side ? [] : [{ ...event, words: (shared ? "" : `${"AB"[side]}: `) + event.type }];
+    return shared && side ? [] : [{ ...event, whose: shared ? "" : `${"AB"[side]}: ` }];
   }));
   box.replaceChildren();
-  for (const { words, at, until } of events.sort((a, b) => a.at - b.at)) {
+  for (const { whose, type, about, at, until } of events.sort((a, b) => a.at - b.at)) {
     if (at > end || (until ?? Infinity) <= start) continue;
-    const mark = box.appendChild(element("button", element("span", words))), needs = mark.firstChild.offsetWidth;
+    const mark = box.appendChild(element("button", element("span", whose + type))), needs = mark.firstChild.offsetWidth;
     const [left, right] = [place(at), place(until ?? Infinity)], from = Math.max(Math.min(left, width - needs), 0);
     const row = rows.findIndex((taken) => taken <= from);
     if (row < 0) mark.replaceChildren();
     else rows[row] = Math.max(right, from + needs + 6);
-    mark.title = mark.ariaLabel = `${words}, from ${clockOf(at)}${until === null ? "" : ` to ${clockOf(until)}`}`;
+    mark.title = mark.ariaLabel = whose + about;
     mark.classList.toggle("bare", row < 0);
     Object.assign(mark.style, { left: `${left}px`, width: `${right - left}px`, top: `${row < 0 ? -7 : 19 * row}px`, textIndent: `${from - left}px` });
     mark.addEventListener("click", () => seek(at));
@@ -72,11 +72,13 @@ function zoneName({ town }, zone) {
   return /^\d+$/.test(town.names[zone]) ? `Zone ${town.names[zone]}` : town.names[zone];
 }
 
-function showFollowed(run, { hour, taxi }) {
+function showFollowed(maps, { hour, side, taxi }) {
   $("#following").hidden = taxi === null;
   if (taxi === null) return;
+  const { run, box } = maps[side], whose = maps.length > 1 ? ` of ${"AB"[side]}` : "";
+  if ($("#following").parentElement !== box) box.append($("#following"));
   const step = run.stepOf(taxi, hour), place = run.place[step];
   const where = place < 0 && !run.town.doorToDoor ? ` (${zoneName(run, -1 - place)})` : "";
   const doing = step < 0 ? "off shift" : DOING[run.seen[step]] + where;
-  write($("#following span"), `Taxi ${run.number[taxi]} (${run.fleets[run.fleet[taxi]]}): ${doing}`);
+  write($("#following span"), `Taxi ${run.number[taxi]}${whose} (${run.fleets[run.fleet[taxi]]}): ${doing}`);
 }

@@ -53,7 +53,7 @@ function render(now) {
   if (key !== legendKey) showLegend(runs, state);
   legendKey = key;
   for (const map of maps) showZone(map, state);
-  showFollowed(runs[state.side], state);
+  showFollowed(maps, state);
   $("#time").value = state.hour;
   write($("#clock"), ($("#time").ariaValueText = clockOf(state.hour)));
   write($("#play"), state.playing ? "Pause" : "Play");
@@ -158,6 +158,13 @@ $("#time").addEventListener("input", (event) => seek(+event.target.value));
 $(".choices").addEventListener("change", useChoices);
 $("#theme").addEventListener("click", KEYS.l);
 darkSystem.addEventListener("change", () => useTheme(darkSystem.matches));
+addEventListener("beforeprint", () => { // Paper is light, and printing waits for no frame.
+  const { dark } = state.theme;
+  addEventListener("afterprint", () => useTheme(dark), { once: true });
+  update({ playing: false });
+  useTheme(false);
+  render(0);
+});
 $("#zoom-in").addEventListener("click", KEYS["+"]);
 $("#zoom-out").addEventListener("click", KEYS["-"]);
 $("#fit").addEventListener("click", fit);

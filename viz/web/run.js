@@ -60,8 +60,8 @@ class Run {
   }
 
   // Waits are in minutes and utilization in percent; NaN where there is nothing to average.
-  simulated(frame, fleet, zone = ALL) {
-    const since = Math.min(this.frameAt(this.hours[frame] - WINDOW), Math.max(frame - 1, 0));
+  simulated(frame, fleet, zone = ALL, hours = WINDOW) {
+    const since = Math.min(this.frameAt(this.hours[frame] - hours), Math.max(frame - 1, 0));
     const sum = (kind) => {
       let total = 0;
       for (let each = since + 1; each <= frame; each++) total += this.count(each, kind, fleet, zone);
