@@ -3,6 +3,7 @@
 from functools import partial
 
 from flagfall.viz.figures.groups import FigureGroup, Plot
+from flagfall.viz.figures.shading import map_height
 from flagfall.viz.replay.recording import Recording
 from flagfall.viz.replay.scene import still_frame
 
@@ -13,4 +14,5 @@ def figures(recording: Recording) -> list[FigureGroup]:
         "scarce. In a large market, both are a sample."
     )
     frames: list[Plot] = [partial(still_frame, recording, s) for s in range(len(recording.sides))]
-    return [FigureGroup("frame", "one moment of the run", frames, about, height=4.4)]
+    height = map_height(recording.market)
+    return [FigureGroup("frame", "one moment of the run", frames, about, height=height)]

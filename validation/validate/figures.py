@@ -107,6 +107,7 @@ def predicted_against_simulated(
         )
 
     if table.empty:
+        axes.set_axis_off()
         return tidy(axes, "", "", "this market has no road links")
     if metric == "flow":
         draw(table["metric"].notna(), INK, INK, None)

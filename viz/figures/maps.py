@@ -17,6 +17,7 @@ from flagfall.viz.figures.shading import (
     MANY_LINES,
     colour_scale,
     finish_map,
+    is_narrow,
     map_height,
     name_zones,
     scale_top,
@@ -67,8 +68,11 @@ def shade_links(
     )
     axes = or_current(ax)
     if network.zones <= ALL_NAMED:  # More names would hide the roads.
-        below = drawing._replace(zones=drawing.zones - (0, 0.03))  # Clear of the busy centres.
-        name_zones(axes, market, below, zone_paths(outlines_of(market)), INK, "white")
+        x, y = drawing.zones.T
+        if not is_narrow(drawing):  # Clear of the busy centres, the title and the scale bar.
+            y = y + np.where(y < y.mean(), 0.03, -0.03)
+        moved = drawing._replace(zones=np.column_stack([x, y]))
+        name_zones(axes, market, moved, zone_paths(outlines_of(market)), INK, "white")
     return finish_map(axes, drawing, lines, *words)
 
 

@@ -25,6 +25,7 @@ ALWAYS_NAMED = 4  # The zones with the largest values are named even if they are
 ALL_NAMED = 30  # With no more zones than this, a name that does not fit is set near its zone.
 MOST_NAMED = 150
 NUDGES = (0, 10, -10, 20, -20)  # Points up from a zone's centre, at which its name is tried.
+LETTER = 0.014  # A letter's width, as a share of a wide map's.
 NAME_INK = "black"
 MANY_LINES = 2000  # As vectors, more would swell an SVG file.
 
@@ -174,13 +175,13 @@ class _Names(Artist):
         self._tries: list[tuple[int, Text, bool]] = []
 
         def add(zone: int, ink: str, behind: str | None, nudge: int | None = None) -> None:
-            words = plain(fill(names[zone], 18, max_lines=2, placeholder="…"))
+            words = plain(fill(names[zone], 14, max_lines=3, placeholder="…"))
             x, y = drawing.zones[zone]
             text, ha = Text(x, y, words, transform=axes.transData), "center"
-            if nudge is not None and len(words) > 3 and abs(x - 0.5) > 0.4:
+            if nudge is not None and abs(x - 0.5) + LETTER * min(len(words), 14) / 2 > 0.53:
                 ha = "left" if x < 0.5 else "right"  # Centred, it could run off the figure.
             line = {"arrowstyle": "-", "lw": 0.5, "color": ink, "shrinkA": 0, "shrinkB": 0}
-            if nudge is not None and is_narrow(drawing) and not backing:
+            if nudge is not None and is_narrow(drawing):
                 # On a narrow map a name would hide its zone, and there is room beside it.
                 abreast = np.append(drawing.nodes[np.abs(drawing.nodes[:, 1] - y) < 0.05, 0], x)
                 right = x >= (abreast.min() + abreast.max()) / 2
