@@ -158,11 +158,17 @@ $("#time").addEventListener("input", (event) => seek(+event.target.value));
 $(".choices").addEventListener("change", useChoices);
 $("#theme").addEventListener("click", KEYS.l);
 darkSystem.addEventListener("change", () => useTheme(darkSystem.matches));
-addEventListener("beforeprint", () => { // Paper is light, and printing waits for no frame.
+// Printing waits for no frame, so the page takes the paper's size and theme at once.
+addEventListener("beforeprint", () => {
   const { dark } = state.theme;
-  addEventListener("afterprint", () => useTheme(dark), { once: true });
+  addEventListener("afterprint", () => {
+    document.body.classList.remove("printing");
+    useTheme(dark);
+  }, { once: true });
+  document.body.classList.add("printing");
   update({ playing: false });
   useTheme(false);
+  arrange();
   render(0);
 });
 $("#zoom-in").addEventListener("click", KEYS["+"]);
