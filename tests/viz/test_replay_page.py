@@ -1,6 +1,7 @@
 """replay.html in Chromium, used as a person would use it."""
 
 import dataclasses
+import re
 from io import BytesIO
 
 import numpy as np
@@ -321,3 +322,39 @@ def test_zones_names_stay_text(replay, paused):
     assert NASTY in page.locator(".names span").all_text_contents()
     page.keyboard.press("z")
     assert drawn(page).inner_text(".tip b") == NASTY
+
+
+@pytest.fixture(scope="module")
+def pair():
+    base = build(town(), {"market_size": 0.2})
+    return flagfall.replay(base, 0.6, beside=build(town(), {"market_size": 0.3}))
+
+
+def test_two_runs_are_summed_up_by_their_equilibria_and_all_their_hours(pair, paused):
+    page = paused(pair)
+    words = page.inner_text("figure:has(#wait) span")
+    predicted = [flagfall.solve(run.market).fleets["customer_wait_h"].item() for run in pair.sides]
+    simulated = [run.counts["waited_h"].sum() / run.counts["rides"].sum() for run in pair.sides]
+    shown = [float(each) / 60 for each in re.findall(r"[AB] ([\d.]+)", words)]
+    assert shown == pytest.approx([*predicted, *simulated], 0.01)
+    assert seek(page, 0.55).inner_text("figure:has(#wait) span") == words
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_followed_taxi_is_labelled_on_its_own_side(pair, paused, side):
+    page = paused(pair)
+    box, (x, y, _) = page.locator(".side").nth(side).bounding_box(), dots(page, side)[5]
+    page.mouse.click(box["x"] + x, box["y"] + y)
+    assert f" of {'AB'[side]} " in drawn(page).inner_text("#following span")
+    label = page.locator("#following").bounding_box()
+    assert 0 < label["x"] - box["x"] < 20
+    assert 0 < label["y"] - box["y"] < 40
+
+
+def test_a_dark_page_prints_light_and_at_the_papers_size(page):
+    page.click("#theme:text('Dark theme')")
+    facts = "[replay.state.theme.paper, replay.camera.width, replay.camera.height]"
+    page.evaluate(f"addEventListener('beforeprint', () => {{ window.printed = {facts}; }})")
+    page.pdf()
+    assert page.evaluate("window.printed") == [THEMES["light"]["paper"], 660, 380]
+    assert drawn(page).inner_text("#theme") == "Light theme"
