@@ -91,7 +91,7 @@ class Ensemble:
             return dict.fromkeys(self.totals, np.full(len(self.keys), np.nan))
         solved = getattr(phase.equilibrium, self._level).reset_index()
         rows = self.keys.astype(object).merge(
-            solved.astype({key: object for key in self.keys}), "left"
+            solved.astype(dict.fromkeys(self.keys, object)), "left"
         )
         rows[BY_REQUEST] = rows["customer_wait_h"]
         # By Little's law, from those who are picked up or from those who give up.

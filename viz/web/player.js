@@ -53,7 +53,7 @@ function render(now) {
   if (key !== legendKey) showLegend(runs, state);
   legendKey = key;
   for (const map of maps) showZone(map, state);
-  showFollowed(runs[state.side], state);
+  showFollowed(maps, state);
   $("#time").value = state.hour;
   write($("#clock"), ($("#time").ariaValueText = clockOf(state.hour)));
   write($("#play"), state.playing ? "Pause" : "Play");
@@ -158,6 +158,19 @@ $("#time").addEventListener("input", (event) => seek(+event.target.value));
 $(".choices").addEventListener("change", useChoices);
 $("#theme").addEventListener("click", KEYS.l);
 darkSystem.addEventListener("change", () => useTheme(darkSystem.matches));
+// Printing waits for no frame, so the page takes the paper's size and theme at once.
+addEventListener("beforeprint", () => {
+  const { dark } = state.theme;
+  addEventListener("afterprint", () => {
+    document.body.classList.remove("printing");
+    useTheme(dark);
+  }, { once: true });
+  document.body.classList.add("printing");
+  update({ playing: false });
+  useTheme(false);
+  arrange();
+  render(0);
+});
 $("#zoom-in").addEventListener("click", KEYS["+"]);
 $("#zoom-out").addEventListener("click", KEYS["-"]);
 $("#fit").addEventListener("click", fit);
