@@ -5,7 +5,7 @@ import math
 import random
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, repeat
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any
 
 import mesa
@@ -304,7 +304,11 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
                     pool.abandon(customer, OUTAGE)
                 for taxi in list(pool.taxis) if shun else ():
                     pool.leave(taxi)
-        self._resize(market.whole_taxis)
+        # A fleet whose size stands is left alone, so taxis that the user removed stay away.
+        for fleet, (had, count) in enumerate(zip(self._sizes, market.whole_taxis, strict=True)):
+            if count != had:
+                starting.change_shift(self, self.agents, fleet, count, self._draws)
+        self._sizes = market.whole_taxis
 
     def _change_behaviour(self, before: Scenario) -> None:
         """Patience has no memory, so those who are waiting can draw theirs again."""
@@ -323,23 +327,6 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
                     self._draw_patience(pool, customer)
             for taxi in (taxi for taxi in self.agents if taxi.searching):
                 taxi.draw_patience()
-
-    def _resize(self, sizes: list[int]) -> None:
-        """A fleet whose size stands is left alone, so taxis that the user removed stay away."""
-        for fleet, (before, count) in enumerate(zip(self._sizes, sizes, strict=True)):
-            if count != before:
-                working = [taxi for taxi in self.agents if taxi.fleet == fleet and taxi.on_shift]
-                for taxi in self._going_home(fleet, working, max(len(working) - count, 0)):
-                    taxi.end_shift()
-                starting.add_taxis(self, fleet, max(count - len(working), 0), "demand")
-        self._sizes = sizes
-
-    def _going_home(self, fleet: int, working: list[Any], count: int) -> list[Any]:
-        if self.market.fleets[fleet].going_home != "longest_idle":
-            return self._draws.sample(working, count)
-        idle = sorted((taxi for taxi in working if taxi.searching), key=attrgetter("idle_since"))
-        busy = [taxi for taxi in working if not taxi.searching]
-        return idle[:count] + self._draws.sample(busy, max(count - len(idle), 0))
 
     def _send(self, departures: Departures) -> Iterator[Appointment]:
         """Puts the cars on the road. Returns the requests for taxis, in order of time."""

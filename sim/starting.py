@@ -1,6 +1,9 @@
 """Where the taxis are, and what they are doing, when a run begins or a shift joins."""
 
+import random
+from collections.abc import Iterable
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -112,3 +115,18 @@ def _heading(goal: int, elapsed_h: float, taxi: Taxi) -> Steps:
 
 def _new_taxi(model: World, fleet: int, zone: int, first: First | None = None) -> None:
     (Taxi if model.streets is None else StreetTaxi)(model, fleet, zone, first)
+
+
+def change_shift(
+    model: World, taxis: Iterable[Taxi], fleet: int, count: int, draws: random.Random
+) -> None:
+    """Brings taxis on, or sends them home, until the fleet has `count`."""
+    working = [taxi for taxi in taxis if taxi.fleet == fleet and taxi.on_shift]
+    spare, first = max(len(working) - count, 0), []
+    if model.market.fleets[fleet].going_home == "longest_idle":
+        idle = (taxi for taxi in working if taxi.searching)
+        first = sorted(idle, key=attrgetter("idle_since"))[:spare]
+    others = [taxi for taxi in working if not (first and taxi.searching)]
+    for taxi in first + draws.sample(others, spare - len(first)):
+        taxi.end_shift()
+    add_taxis(model, fleet, max(count - len(working), 0), "demand")

@@ -104,10 +104,9 @@ def run_point(point: PointJob) -> SweepPoint:
 def _peak_and_recovery(result: Transient) -> pd.DataFrame:
     """Over the whole run, and all events. The plain names are the runs', if there are any."""
     waits, rows = result.bands[result.bands["metric"] == BY_REQUEST], {}
-    sums = result.bands.groupby("metric")[
-        lead := "simulated" if result.simulation else "predicted"
-    ].mean()
-    for prefix, side in (("", lead), ("predicted_", "predicted")):
+    sides = {"": "simulated", "predicted_": "predicted"} if result.simulation else {"": "predicted"}
+    sums = result.bands.groupby("metric")[sides[""]].mean()
+    for prefix, side in sides.items():
         own = result.stories[result.stories["side"] == side] if len(result.stories) else None
         rows[f"{prefix}peak_wait_h"] = waits[side].max()
         ends = {"recovery_h": "recovery_h"}

@@ -37,13 +37,14 @@ def test_files_that_change_after_loading_change_nothing(market, tmp_path):
     assert (tmp_path / "sweep/inputs/demand.csv").read_text() == cities.GMNS["demand_csv"]
 
 
-def test_a_job_carries_no_file_and_its_copy_refuses_a_changed_one(market, tmp_path):
+def test_a_job_carries_no_file_and_refuses_to_read_a_changed_one(market, tmp_path):
     sent = pickle.dumps(market)
     assert len(sent) < 20_000
     assert changed(pickle.loads(sent), {}).trips.rate.sum() == 750
     cities.write(tmp_path / "in", demand_csv="o,d,trips\n7,8,1\n")
+    assert changed(pickle.loads(sent), {"demand.scale": 2}).trips.rate.sum() == 1500
     with pytest.raises(flagfall.InputError, match="has changed since the market was loaded"):
-        changed(pickle.loads(sent), {})
+        changed(pickle.loads(sent), {"decimal": "comma"})
 
 
 def test_assign_keeps_the_files_that_it_assigned(tmp_path, monkeypatch):

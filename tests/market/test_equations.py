@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from markets import build, fleet, link, scenario, town, trip
 
-from flagfall.market.equations.accounts import owner_costs, toll_revenue
+from flagfall.market.equations.accounts import driven, owner_costs
 from flagfall.market.equations.driver_choice import service_shares, zone_shares
 from flagfall.market.equations.fares import fare_within_zone, link_fares, trip_fare
 from flagfall.market.equations.link_costs import link_time_and_slope, link_times
@@ -85,6 +85,6 @@ def test_drivers_prefer_the_service_with_the_shorter_search():
 
 def test_a_fleet_pays_for_its_hours_and_perhaps_its_vacant_tolls():
     flow = np.array([[10.0, 0], [20, 0], [4, 0]])
-    assert toll_revenue(one_road(), flow) == pytest.approx(7 * 34)
+    assert driven(one_road(), flow).tolls.sum() == pytest.approx(7 * 34)
     paying = one_road(**{"fleets.taxi.owner_pays_vacant_tolls": True})
-    assert owner_costs(paying, flow, np.array([3.0])) == pytest.approx([180 + 28])
+    assert owner_costs(paying, driven(paying, flow), np.array([3.0])) == pytest.approx([180 + 28])

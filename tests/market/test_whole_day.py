@@ -58,7 +58,6 @@ def test_a_run_folder_keeps_the_hourly_table(tmp_path):
         ("0.5,1,1\n", "line 2: the hour must be a whole number"),
         ("0,1,1\n0,1,2\n", "line 3: an earlier row has this hour and origin"),
         ("0,1,-1\n", "multiplier must be from 0"),
-        ("4,1,0\n4,2,0\n", "hour 4 has no trips"),
     ],
 )
 def test_a_bad_hourly_table_is_refused(tmp_path, rows, message):

@@ -74,6 +74,6 @@ def test_the_market_can_change_between_steps_but_not_its_frame():
         model.step()
     assert len(model.agents) == 900
     assert model.trips_by_mode[0] == asked > 0
-    for overrides in ({"network.grid.rows": 3}, {"drivers.delay": 1.0}):
+    for overrides in ({"network.grid.rows": 3}, {"market_size": 2.0}):
         with pytest.raises(flagfall.InputError, match="cannot change during a run"):
             model.change(overrides)

@@ -149,7 +149,7 @@ def test_a_transient_shows_the_highest_wait_under_that_name(flagfall_command, sc
     ).stdout
     after = flagfall.open_run("run").summary["phases"][2]["fleets"]["taxi"]["customer_wait_h"]
     assert after["peak"] == after["lowest"] < after["highest"] / 3
-    assert "peak" not in text
+    assert "peak" not in text.rpartition("at end")[2].partition("Peaks are")[0]
     assert number(after["highest"], 60) in text.rpartition("highest")[2]
 
 

@@ -37,6 +37,7 @@ EVENTS = {
     ),
     "shift": ({"fleet": "taxi", "taxis": -40}, "the fleet taxi loses 20 taxis at hour 1"),
     "fare": ({"factor": 2}, "the fares of every fleet are multiplied by 2 at hour 1"),
+    "set": ({"key": "drivers.delay", "value": 0.5}, "drivers.delay is set to 0.5 at hour 1"),
     "outage": ({}, "every fleet takes no dispatch or app requests at hour 1"),
 }
 

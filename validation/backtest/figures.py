@@ -13,7 +13,7 @@ from flagfall.validation.backtest.run import Backtest
 from flagfall.validation.backtest.scores import MODELS
 from flagfall.validation.backtest.words import SHOWN, SIDES, WHERE
 from flagfall.viz.figures.groups import FigureGroup, Plot
-from flagfall.viz.figures.shading import shade_zones
+from flagfall.viz.figures.shading import map_height, shade_zones
 from flagfall.viz.style import INK, colour, tidy, values
 
 COLOURS = {"recorded": INK, "equilibrium": colour(0), "simulated": colour(1), "history": colour(2)}
@@ -38,9 +38,10 @@ def figures(result: Backtest) -> list[FigureGroup]:
         if metric != RIDE:
             sides = [side for side in SIDES if rows[side].notna().any()]
             maps: list[Plot] = [partial(_map, result, metric, side) for side in sides]
-            about = f"All on one scale. Zones with under {ENOUGH_RECORDS} records are left blank."
+            about = f"All on one scale. Zones with under {ENOUGH_RECORDS} records are hatched."
             title = f"{name} by {WHERE[metric]} zone"
-            groups.append(FigureGroup(f"{slug}_maps", title, maps, about, columns=3, height=4.4))
+            height = map_height(result.market)
+            groups.append(FigureGroup(f"{slug}_maps", title, maps, about, columns=3, height=height))
     spreads: list[Plot] = [
         partial(_distribution, result, metric) for metric in result.metrics if metric != RIDE
     ]

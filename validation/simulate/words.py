@@ -61,4 +61,5 @@ def run_notes(simulation: Simulation, steady: bool = True) -> list[str]:
 
 
 def worst_zones(simulation: Simulation) -> Callable[[], list[Part]]:
-    return partial(longest_waits, simulation, "In the simulation")
+    hours = f"hours {simulation.warm_up:.3g} to {simulation.settings.hours:g}"
+    return partial(longest_waits, simulation, f"In the mean over {hours} of the simulation")

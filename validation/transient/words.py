@@ -63,7 +63,9 @@ def _notes(result: Transient) -> list[str]:
         )
     if result.nudged:
         notes.append("A hundredth of the path's idle taxis were moved, so that a swing can start.")
-    unread = [f"{key} {does}" for key, does in result.simulator_only.items()]
+    unread = [
+        f"{key} {does}" for key, does in result.simulator_only.items() if key != "start.taxis"
+    ]
     if unread:
         notes.append(f"The phases' equilibria ignore these settings: {'; '.join(unread)}.")
     if only_runs := read_only_by(result.market, "simulator", "path"):

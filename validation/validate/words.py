@@ -9,6 +9,7 @@ from flagfall.market.readers import different_markets
 from flagfall.market.support.notes import counted
 from flagfall.market.timeline import varies_by_hour
 from flagfall.validation.simulate.words import STATES, run_notes, worst_zones
+from flagfall.validation.validate.places import differing_places
 from flagfall.validation.validate.result import FEW_IDLE_TAXIS, Validation, count_verdicts
 from flagfall.viz.outlines import zone_titles
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
@@ -41,6 +42,7 @@ def writeup(result: Validation) -> Writeup:
         table,
         *run_notes(result.simulation),
         *detail_notes(result),
+        *differing_places(result),
         *result.equilibrium.warnings,
     ]
     kind, answer = "equilibrium against simulation", _answer(result)
