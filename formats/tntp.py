@@ -112,7 +112,7 @@ def stated_units(path: Path) -> dict[str, str]:
     head, stated = "".join(islice(read_lines(path, names_matter=False), 20)).lower(), {}
     for role, words, known in (("length", "length", KILOMETRES), ("time", "time|fftt", HOURS)):
         found = re.search(rf"(?:{words}) *\((\w+)\)", head)
-        if found and (unit := named_unit(found[1])) and unit in known:
+        if found and (unit := named_unit(found[1], known)):
             stated[role] = unit
     return stated
 

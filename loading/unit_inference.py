@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from importlib.util import find_spec
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ SLOW, FAST = 15.0, 85.0  # km/h. A town's median link is between them.
 DETOUR = 1.1  # A link's usual length over the straight line between its ends.
 # A unit of length on a map grid in feet or metres. A ratio of 1 could be either, and tells nothing.
 _ON_GRIDS = {"mi": 5280.0, "m": 3.281, "km": 1000.0, "ft": 0.3048}
+_TIMES = {name: HOURS[name] for name in ("h", "min", "s")}  # Those that are guessed.
+SHORT_LINK, LONG_LINK = 0.01, 1 / 3  # Kilometres, and hours. A median link is seldom beyond them.
 
 
 class Unit(NamedTuple):
@@ -59,7 +62,7 @@ def find_units(roads: Roads, section: NetworkSection) -> Units:
     time, length = (None if u == AUTO else u for u in (section.time_unit, section.length_unit))
     length = "km" if "derived" in stated else length  # Those lengths are ours, not the file's.
     speed_unit = section.speed_unit or stated.get("speed")
-    length_unit = Unit(length) if length else _length_unit(roads, speed_unit)
+    length_unit = Unit(length) if length else _length_unit(roads, speed_unit, time)
     km = network.length * units.factor(length_unit.name, KILOMETRES)
     time_unit = Unit(time) if time else _time_unit(network.free_time, km, stated.get("time"))
     if time_unit.doubt and "time" not in stated:
@@ -88,7 +91,9 @@ def _warn_of_other_readings(roads: Roads, time: Unit, length: Unit) -> None:
     if math.isnan(ratio) or SLOW < speed < FAST:
         return
     lengths = KILOMETRES if length.doubt else {length.name: units.factor(length.name, KILOMETRES)}
-    speeds = {(t, d): ratio * km / hours for t, hours in HOURS.items() for d, km in lengths.items()}
+    speeds = {
+        (t, d): ratio * km / hours for t, hours in _TIMES.items() for d, km in lengths.items()
+    }
     others = [f"{t} and {d} give {v:.0f} km/h" for (t, d), v in speeds.items() if SLOW < v < FAST]
     note(
         "warning",
@@ -106,7 +111,7 @@ def _straight(network: Network) -> Floats:
     return lengths
 
 
-def _length_unit(roads: Roads, speed: str | None) -> Unit:
+def _length_unit(roads: Roads, speed: str | None, time: str | None) -> Unit:
     network, stated = roads.network, roads.stated.get("length")
     typical = median_ratio(network.length)
     if stated is None and network.coordinates is not None and find_spec("pyproj"):
@@ -118,6 +123,11 @@ def _length_unit(roads: Roads, speed: str | None) -> Unit:
     imperial = speed == "mph" or roads.stated.get("short_length") == "ft"
     guess = (("km", "m"), ("mi", "ft"))[imperial][typical > 30]
     why = f"the median link is {typical:,.4g} long"
+    if stated is None and (believed := _most_believable(roads, time, imperial)) not in (
+        None,
+        guess,
+    ):
+        guess, why = str(believed), f"{believed} gives the most believable speed"
     fits = stated is not None and 0.002 < typical * KILOMETRES[stated] < 100
     scale = median_ratio(_straight(network), network.length) * DETOUR
     if network.coordinates is not None and not math.isnan(scale):
@@ -139,6 +149,29 @@ def _length_unit(roads: Roads, speed: str | None) -> Unit:
     return Unit(guess, f"the files say {stated}, which makes no sense: {why}")
 
 
+def _most_believable(roads: Roads, time: str | None, imperial: bool) -> str | None:
+    """The unit of length in the best reading of lengths and times. `time` is the user's unit."""
+    network, stated = roads.network, roads.stated.get("time")
+    length, pace = median_ratio(network.length), median_ratio(network.free_time, network.length)
+    if math.isnan(pace):
+        return None
+    names = [time] if time else [*_TIMES, stated or "h"]
+    times = {name: units.factor(name, HOURS) for name in names}
+
+    def oddness(reading: tuple[str, str]) -> float:
+        """A sum of the logarithms of the factors by which it is off."""
+        km, hours = length * KILOMETRES[reading[0]], length * pace * times[reading[1]]
+        odd = abs(math.log(km / hours / USUAL_SPEED))
+        odd += math.log(max(SHORT_LINK / km, hours / LONG_LINK, 1.0))
+        if (reading[0] in ("mi", "ft")) != imperial:
+            odd += 1.2  # So metres give way to feet only past 130 km/h.
+        if stated not in (None, reading[1]):
+            odd += 2.0
+        return odd
+
+    return min(product(KILOMETRES, times), key=oddness)[0]
+
+
 def _time_unit(times: Floats, km: Floats, stated: str | None) -> Unit:
     typical, speed = median_ratio(times), median_ratio(km, times)
     if math.isnan(typical):
@@ -148,7 +181,7 @@ def _time_unit(times: Floats, km: Floats, stated: str | None) -> Unit:
         return Unit(stated) if stated else Unit(guess, f"not stated; the median is {typical:.3g}")
     if stated and 2 < speed / HOURS[stated] < 200:
         return Unit(stated)
-    guess = nearest_unit(HOURS, speed / USUAL_SPEED)[0]
+    guess = nearest_unit(_TIMES, speed / USUAL_SPEED)[0]
     why = f"{guess} makes the median speed {speed / HOURS[guess]:,.0f} km/h"
     if not 10 < speed / HOURS[guess] < 110:
         why += f', which is odd; a multiple such as "3 {guess}" or "0.3 {guess}" may be right'

@@ -90,7 +90,11 @@ def trips_of(table: Table, calendar: Calendar, zones: Numbering) -> Arrays:
         arrays[role] = after
     if "duration" in table:
         as_clock = _is_clock(table, "duration")
-        durations = _each(table.texts("duration"), dates.hours_in) if as_clock else None
+        durations = (
+            _each(table.texts("duration"), lambda t: dates.seconds_in(t) / 3600)
+            if as_clock
+            else None
+        )
         arrays["timed" if as_clock else "duration"] = (
             table.numbers_or_nan("duration") if durations is None else durations
         )

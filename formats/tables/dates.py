@@ -10,6 +10,7 @@ import pandas as pd
 
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.cells import number
+from flagfall.market.support.units import HOURS, named_unit
 
 DAY = 86_400
 ORDERS = ("day-first", "month-first")
@@ -22,6 +23,11 @@ _CLOCK = re.compile(
     r"[\sT]?(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?\s*"
     r"(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?(?: [a-z]{3,4})?",
     re.IGNORECASE,
+)
+_AMOUNT = r"(\d+(?:\.\d+)?) ?([a-z]+)"
+_SPAN = re.compile(
+    r"(-)?(?:pt?)?((?:\d+(?:[.,]\d+)? ?[a-z]+[,. ]*)*)(\d{1,4}:\d\d(?::\d\d(?:[.,]\d+)?)?)?",
+    re.ASCII,
 )
 
 
@@ -107,12 +113,18 @@ def joined(day: str, clock: str) -> str:
     return f"{day[: _cut(day)].strip().removesuffix('T')} {clock}" if clock else ""
 
 
-def hours_in(duration: str) -> float:
-    """A duration such as 0:12:30, or 0:12 without its seconds."""
-    found = re.fullmatch(r"(\d{1,4}):(\d\d)(?::(\d\d)(?:\.\d+)?)?", duration, re.ASCII)
-    if not found:
+def seconds_in(text: str) -> float:
+    """A duration: 0:12:30, 0:12 without its seconds, 1h 5m, 0 days 00:12:30 or PT12M30S."""
+    found = _SPAN.fullmatch(text.lower()[:60])
+    if not found or not (found[2] or found[3]):
         return math.nan
-    return sum(int(part or 0) / 60**place for place, part in enumerate(found.groups()))
+    clock = found[3].replace(",", ".").split(":") if found[3] else []
+    seconds = sum(float(part) * 60.0 ** (2 - place) for place, part in enumerate(clock))
+    for amount, word in re.findall(_AMOUNT, found[2].replace(",", ".").replace("dt", "d")):
+        unit = named_unit(word, HOURS)
+        size = DAY if word in ("d", "day", "days") else 3600 * HOURS.get(unit or "", math.nan)
+        seconds += float(amount) * size
+    return -seconds if found[1] else seconds
 
 
 def as_text(seconds: float) -> str:

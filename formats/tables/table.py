@@ -45,8 +45,7 @@ class Table:
 
     def unit(self, role: str, known: Mapping[str, float]) -> str | None:
         """The unit that the header states, as in "length (km)"."""
-        unit = units.split_unit(self.name(role))[1]
-        return unit if unit in known else None
+        return units.unit_of(self.name(role), known)
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.place}, {self.noun} {self.rows[row][0]}: {cause}")
@@ -141,6 +140,18 @@ class Table:
 
     def with_places(self, places: dict[str, int]) -> "Table":
         return replace(self, header=self.header._replace(places=places))
+
+    def with_column(self, role: str, texts: list[str], name: str = "") -> "Table":
+        """The table with these cells for a role, in the column that has it or else a new one."""
+        names, place = list(self.header.names), self.header.places.get(role, len(self.header.names))
+        names[place : place + 1] = [name or self.name(role)]
+        padded = ((line, row + [""] * (place - len(row))) for line, row in self.rows)
+        rows = [
+            (line, [*row[:place], text, *row[place + 1 :]])
+            for (line, row), text in zip(padded, texts, strict=True)
+        ]
+        header = self.header._replace(names=names, places=self.header.places | {role: place})
+        return replace(self, header=header, rows=rows)
 
     def _decimal(self, role: str, texts: list[str], tidied: dict[str, str]) -> str:
         marks = cells.decimal_marks(tidied.values())
