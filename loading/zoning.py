@@ -18,6 +18,8 @@ from flagfall.market.support.notes import counted, listed, note
 
 
 def zones_in_use(matrices: Matrices) -> list[Id]:
+    if not matrices.labelled:  # Only its size tells which zones it has.
+        return matrices.zones
     used = sum(trips.sum(axis=0) + trips.sum(axis=1) for trips in matrices.trips.values())
     return [matrices.zones[index] for index in np.flatnonzero(used)]
 

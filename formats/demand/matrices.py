@@ -9,6 +9,7 @@ import numpy as np
 
 from flagfall.formats import tntp
 from flagfall.formats.demand import omx
+from flagfall.formats.demand.modes import OTHER_MODES, is_car_or_taxi, is_other_mode
 from flagfall.formats.demand.squares import read_square, square_header
 from flagfall.formats.detection import main_file, sniff
 from flagfall.formats.records.columns import holds_records
@@ -20,7 +21,7 @@ from flagfall.market.errors import InputError, suggest
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.cells import Id, in_order, is_number, plain, words_of
 from flagfall.market.support.limits import MOST_MATRIX_CELLS, MOST_ZONES
-from flagfall.market.support.notes import counted, doubt, listed, note
+from flagfall.market.support.notes import counted, doubt, is_lenient, listed, note
 
 TRIPS = Layout(
     "demand.columns",
@@ -32,6 +33,7 @@ TRIPS = Layout(
         "trips": "trips rate volume demand total flow tripsperhour count od value ntrips "
         "numtrips numberoftrips tripcount",
         "class": "class userclass segment purpose",
+        "mode": "mode mainmode travelmode transportmode modeoftravel modename methodoftravel",
     },
     ("from", "to"),
     ("from", "to", "trips"),
@@ -111,7 +113,8 @@ def _from_sheets(
                 f"{sheet.place}: holds trip records; flagfall init makes demand of them"
             )
         if square is None:
-            part = _long(whole_table(sheet, require_header(sheet, TRIPS, columns), decimal), wanted)
+            table = whole_table(sheet, require_header(sheet, TRIPS, columns), decimal)
+            part = _long(table, wanted, "trips" in (columns or {}))
         else:
             zones, trips = read_square(whole_table(sheet, square, decimal))
             part = Matrices(zones, {"trips": trips}, "from" in square.places)
@@ -138,12 +141,20 @@ def _blank(place: str, zones: list[Id], names: list[str]) -> dict[str, Floats]:
     return {name: np.zeros((len(zones), len(zones))) for name in names}
 
 
-def _long(table: Table, wanted: Sequence[str]) -> Matrices:
+def _long(table: Table, wanted: Sequence[str], own_columns: bool) -> Matrices:
     """One row for each pair of zones. Classes are in a column, or each has a column."""
     names, index = [name.strip() for name in table.header.names], dict(table.header.places)
     values = [names.index(name) for name in wanted if name in names]
+    # A scenario of an earlier release may rest on one matrix, whatever modes it holds.
+    by_mode = not is_lenient() or bool(wanted and not values)
+    if "mode" in index and not (by_mode and any(map(_is_mode, set(table.texts("mode"))))):
+        del index["mode"]
+    if by_mode and not values and not own_columns:
+        values = _columns_of_modes(table)
+        index = {role: at for role, at in index.items() if role != "trips" or not values}
     values = values or ([index["trips"]] if "trips" in index else _unnamed_trips(table))
-    if not values or ("class" in index and len(values) > 1):
+    in_rows = [role for role in ("class", "mode") if role in index]
+    if not values or (in_rows and len(values) > 1):
         raise InputError(
             f"{table.place}: cannot tell which of {listed(names, 20)} holds the trips; "
             "name it with demand.columns.trips"
@@ -152,9 +163,11 @@ def _long(table: Table, wanted: Sequence[str]) -> Matrices:
         note("assumed", f"{table.path.name}: trips are in {listed([names[at] for at in values])}.")
     index |= {f"value {place}": place for place in values}
     table = table.with_places(index)
-    table.note_unused(_TELLING, "demand.columns.class")
+    table.note_unused(f"{_TELLING}|{OTHER_MODES}", "demand.columns.class")
     starts, ends = table.ids("from"), table.ids("to")
-    kinds = [str(kind) for kind in table.ids("class")] if "class" in table else [""] * len(table)
+    kinds = [
+        " ".join(map(str, own)) for _, *own in zip(starts, *map(table.ids, in_rows), strict=True)
+    ]
     first: dict[tuple[Id, Id, str], int] = {}
     for row, key in enumerate(zip(starts, ends, kinds, strict=True)):
         if first.setdefault(key, row) != row:
@@ -166,17 +179,32 @@ def _long(table: Table, wanted: Sequence[str]) -> Matrices:
     zones = in_order([*starts, *ends])
     place = {zone: at for at, zone in enumerate(zones)}
     origin, destination = (np.array([place[zone] for zone in side]) for side in (starts, ends))
-    titles = list(dict.fromkeys(kinds)) if "class" in table else [names[at] for at in values]
+    titles = list(dict.fromkeys(kinds)) if in_rows else [names[at] for at in values]
     trips, of_kind = _blank(table.place, zones, titles), np.array(kinds)
     for at, title in enumerate(titles):
-        rows = of_kind == (title if "class" in table else "")
-        rates = table.numbers(f"value {values[0 if 'class' in table else at]}", np.nan)
+        rows = of_kind == (title if in_rows else "")
+        rates = table.numbers(f"value {values[0 if in_rows else at]}", np.nan)
         if blank := int(np.isnan(rates).sum()):
             where = f"first on line {table.rows[int(np.isnan(rates).argmax())][0]}"
             cells = counted(blank, "empty cell")
             note("assumed", f"{table.path.name}: no trips in {cells} ({where}).")
         trips[title][origin[rows], destination[rows]] = np.nan_to_num(rates[rows])
     return Matrices(zones, trips)
+
+
+def _is_mode(name: str) -> bool:
+    return is_car_or_taxi(name) or is_other_mode(name)
+
+
+def _columns_of_modes(table: Table) -> list[int]:
+    """If cars or taxis have a column beside other modes, any total is of all those modes."""
+    names = {
+        place: name
+        for place, name in enumerate(table.header.names)
+        if _is_mode(name) and not any(re.fullmatch(_NOT_TRIPS, word) for word in words_of(name))
+    }
+    has_both = len(set(map(is_other_mode, names.values()))) == 2
+    return list(names) if has_both and "trips" in table else []
 
 
 def _unnamed_trips(table: Table) -> list[int]:

@@ -77,7 +77,10 @@ def _zones(path: Path, lookups: dict[str, Any], zones: int) -> list[Id] | None:
             if len(set(ids)) == zones:  # Others group the zones, into districts for instance.
                 found[name] = ids
     if lookups and not found:
-        raise InputError(f"no lookup among {listed(list(lookups))} names each zone once")
+        cause = f"no lookup among {listed(list(lookups))} names each zone once"
+        if any(plain(name) in _ZONE_LOOKUPS for name in lookups):
+            raise InputError(f"{cause}; correct it, or remove it")
+        note("assumed", f"{path.name}: {cause}, so they are taken to group the zones.")
     named = [name for name in found if plain(name) in _ZONE_LOOKUPS] or list(found)
     if len({tuple(found[name]) for name in named}) > 1:
         raise InputError(f'lookups {listed(named)} could each be the zones; call only one "zone"')

@@ -173,10 +173,9 @@ def _workbook(path: Path) -> list[Sheet]:
             for page, written in zip(values.worksheets, formulas.worksheets, strict=True):
                 page.reset_dimensions()  # Some programs state them wrongly.
                 written.reset_dimensions()
-                # A formula with no saved result must not pass for an empty cell.
                 cells = (
-                    [as_text(b if a is None else a) for a, b in zip(*pair, strict=True)]
-                    for pair in zip(page.values, written.values, strict=True)
+                    [_saved(cell, formula) for cell, formula in zip(*pair, strict=True)]
+                    for pair in zip(page.rows, written.values, strict=True)
                 )
                 rows = [(line, row) for line, row in enumerate(cells, 1) if "".join(row).strip()]
                 hidden = page.sheet_state != "visible"
@@ -186,6 +185,11 @@ def _workbook(path: Path) -> list[Sheet]:
     except Exception as error:  # A damaged workbook fails in any of zipfile's and XML's ways.
         raise InputError(f"{path}: not a readable Excel workbook ({error})") from None
     return sheets
+
+
+def _saved(cell: Any, formula: object) -> str:
+    """A formula with no saved result must not pass for one whose result is empty text."""
+    return as_text(formula if cell.value is None and cell.data_type != "str" else cell.value)
 
 
 def as_text(value: object) -> str:
