@@ -38,6 +38,7 @@ def init(
     service: str | None = None,
     whole_day: bool = False,
     break_minutes: float | None = None,
+    layer: str | None = None,
 ) -> City:
     """Write a commented scenario for your own files.
 
@@ -61,6 +62,7 @@ def init(
         whole_day: Also write the records' demand and shifts hour by hour, for `transient`.
         break_minutes: A taxi that is longer than this between two rides is on a break, and not on
             the road. By default 90.
+        layer: Which layer to read, of a GeoPackage that has several of lines or of zones.
 
     Returns:
         Where the scenario is, and what was read, dropped and guessed.
@@ -72,7 +74,7 @@ def init(
 
     door_to_door = door_to_door or (overrides or {}).get("network.door_to_door") is True
     for_records = (start, end, daily, days, dates, time_zone)
-    chosen = (door_to_door, service, whole_day, break_minutes)
+    chosen = (door_to_door, service, whole_day, break_minutes, layer)
     options = InitOptions(fleet, utilization, wait_minutes, zones, *for_records, *chosen)
 
     from flagfall.city.steps import write_scenario

@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import connected_components
 
 from flagfall.formats.networks.links import Roads
 from flagfall.market.errors import InputError
+from flagfall.market.network import BY_LINK
 from flagfall.market.support.arrays import Flags, Floats, Ints
 from flagfall.market.support.notes import counted, listed, note
 
 MOST_LOST = 0.1  # Of the trips. Beyond this the network is wrong, not just ragged at its edge.
-_BY_LINK = ("free_time", "length", "capacity", "a", "b", "toll", "background")
 _ONE_WAY = "add a link (if a table lists each road once for both ways, set network.two_way=true)"
 
 
@@ -33,11 +33,11 @@ def with_ways_back(roads: Roads) -> Roads:
         f"On these {network.links:,} one-way links no taxi could return to where it has been, so "
         "each is made two-way. To refuse such a network instead, set network.two_way=false.",
     )
+    arrays = {key: getattr(network, key) for key in BY_LINK}
+    twice = {key: np.tile(each, 2) for key, each in arrays.items() if each is not None}
+    twice["tail"][network.links :], twice["head"][network.links :] = network.head, network.tail
     doubled = roads.with_network(
-        tail=np.append(network.tail, network.head),
-        head=np.append(network.head, network.tail),
-        bends=network.bends and network.bends.both_ways(network.links),
-        **{key: np.tile(getattr(network, key), 2) for key in _BY_LINK},
+        bends=network.bends and network.bends.both_ways(network.links), **twice
     )
     speed, usual = np.tile(roads.speed, 2), np.tile(roads.usual_speed, 2)
     return dataclasses.replace(doubled, speed=speed, usual_speed=usual)
@@ -100,7 +100,7 @@ def _only(roads: Roads, nodes: Flags) -> Roads:
     )
     place = np.cumsum(nodes) - 1
     kept = dataclasses.replace(
-        network,
+        network.with_links(links),
         node_ids=tuple(node for node, stays in zip(network.node_ids, nodes, strict=True) if stays),
         zone_nodes=place[network.zone_nodes[zones]],
         zone_names=tuple(
@@ -110,9 +110,7 @@ def _only(roads: Roads, nodes: Flags) -> Roads:
         tail=place[network.tail[links]],
         head=place[network.head[links]],
         coordinates=None if network.coordinates is None else network.coordinates[nodes],
-        bends=network.bends and network.bends.of_links(links),
         zone_labels=(),
-        **{key: getattr(network, key)[links] for key in _BY_LINK},
     )
     return dataclasses.replace(
         roads,

@@ -72,7 +72,8 @@ def recognize(paths: list[Path], given: Mapping[str, Any]) -> dict[str, list[Pat
         seen.add(path.resolve())
         read_bytes(path, 1)
         if _GMNS_EXTRAS.fullmatch(path.name.lower()) and gmns.files_of(path.with_name("link.csv")):
-            note("dropped", f"{path.name}: a GMNS table that plays no part here.")
+            if path.name.lower() != "use_group.csv":  # That is read with the links.
+                note("dropped", f"{path.name}: a GMNS table that plays no part here.")
             continue
         try:
             with gathering():

@@ -27,6 +27,7 @@ class InitOptions:
     service: str | None = None
     whole_day: bool = False
     break_minutes: float | None = None
+    layer: str | None = None
 
     def __post_init__(self) -> None:
         if self.fleet is not None and self.utilization is not None:

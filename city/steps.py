@@ -45,7 +45,7 @@ from flagfall.run_folder.names import SCENARIO
 # These keys are about the user's files, and not about the tables that the scenario points to.
 _READING = {
     "network": "file coordinates shapes shapes_id columns node_columns two_way zones through_zones "
-    "time_unit length_unit speed_unit crs",
+    "time_unit length_unit speed_unit crs layer",
     "demand": "file columns matrix",
 }
 PRICE_ELASTICITY = -0.22
@@ -60,6 +60,8 @@ def write_scenario(
     given = overridden({}, overrides)
     if options.for_records:
         given = overridden(given, {f"records.{k}": v for k, v in options.for_records.items()})
+    if options.layer is not None:
+        given = overridden(given, {"network.layer": options.layer})
     # A misspelt key is refused before any file is read.
     section = _reading({}, given, options).records or RecordsSection()
     Window(section)

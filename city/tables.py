@@ -39,6 +39,8 @@ def add_network(draft: Draft, roads: Roads, units: Units, names: Mapping[Id, str
     for key, values in (("toll", network.toll), ("background_flow", network.background)):
         if values.any():
             links[key] = values
+    if network.taxi_only is not None:
+        links["taxi_only"] = network.taxi_only
     if network.bends:
         links["geometry"] = [as_wkt(line) if len(line) > 2 else "" for line in network.link_lines()]
     zone_at = dict(zip(network.zone_nodes.tolist(), network.zone_ids, strict=True))

@@ -21,7 +21,9 @@ from flagfall.market.support.notes import counted, note
 
 class Shapes:
     def __init__(self, path: Path, section: NetworkSection) -> None:
-        layer = read_shapes(path, section.shapes_id)
+        # The layer that the user chose is one of the network's file, if there is any.
+        chosen = section.layer if section.file in ("", str(path)) else None
+        layer = read_shapes(path, section.shapes_id, chosen)
         self.path, self.names = path, layer.names
         self.crs = system_of(layer.corners, layer.crs) or section.crs
         self.geometries = {zone: layer.geometries[zone] for zone in in_order(layer.geometries)}

@@ -63,10 +63,14 @@ def points_of(path: Path, layer: Layer) -> dict[str, tuple[float, float]]:
     return points
 
 
-def read_shapes(path: Path, id_field: str | None = None) -> ZoneLayer:
+def read_shapes(path: Path, id_field: str | None = None, chosen: str | None = None) -> ZoneLayer:
     """Features that share an id are parts of one zone."""
     path = main_file(path)
-    layer, shapes, names = read_layer(path, "Polygon"), dict[Id, Geometry](), dict[Id, str]()
+    layer, shapes, names = (
+        read_layer(path, "Polygon", chosen),
+        dict[Id, Geometry](),
+        dict[Id, str](),
+    )
     if not layer.features:
         raise InputError(f"{path}: has no features")
     keys = _id_fields(path, layer.features[0], id_field)

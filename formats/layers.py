@@ -4,21 +4,26 @@ import json
 import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from flagfall.formats.detection import shapefile_parts, sniff
-from flagfall.market.errors import InputError
+from flagfall.market.errors import InputError, suggest
 from flagfall.market.support.geometry import system_named
 from flagfall.market.support.input_files import read_bytes, read_text
 from flagfall.market.support.libraries import library
-from flagfall.market.support.notes import listed, note
+from flagfall.market.support.notes import counted, listed, note
 
 # What a layer of each shape is usually called, for a GeoPackage that has several.
-_NAMES = {"LineString": "edge|link|road|street", "Polygon": "zone|taz", "Point": "node"}
+_NAMES = {
+    "LineString": "edge|link|road|street|^lines$",
+    "Polygon": "zone|taz",
+    "Point": "node|^points$",
+}
 
 
 class Layer(NamedTuple):
@@ -29,28 +34,84 @@ class Layer(NamedTuple):
 def shapes_in(path: Path) -> set[str]:
     """Which of LineString, Polygon and Point the file's layers hold."""
     if sniff(path) == "json":
-        drawn = (each.get("geometry") for each in _geojson(path).features if type(each) is dict)
-        kinds = [str(each.get("type")) for each in drawn if type(each) is dict][:1]
-    else:
-        kinds = list(_layers(path, _dataset(path)).values())
-    return {shape for shape in _NAMES for kind in kinds if shape in kind}
+        features = _geojson(path).features
+        counts = Counter(map(_shape_of, features))
+        if any(_shape_of(each) == "LineString" and _is_tagged(each) for each in features):
+            return {"LineString"}
+        main = max(("LineString", "Polygon"), key=counts.__getitem__)
+        return {main} if counts[main] else {"Point"} & set(counts)
+    layers = _layers(path, _dataset(path))
+    if {"lines", "multipolygons"} <= set(layers):  # GDAL's names for all of OpenStreetMap.
+        return {"LineString"}
+    return {shape for shape in _NAMES for kind in layers.values() if shape in kind}
 
 
-def read_layer(path: Path, shape: str) -> Layer:
-    """The file's layer of LineStrings, Polygons or Points."""
+def read_layer(path: Path, shape: str, chosen: str | None = None) -> Layer:
+    """The file's LineStrings, Polygons or Points: of its only such layer, or the `chosen` one."""
     if sniff(path) not in ("shapefile", "geopackage"):
-        return _geojson(path)
-    content, shapely = _dataset(path), library("shapely", path)
-    names = [name for name, kind in _layers(path, content).items() if shape in kind]
+        layer = _geojson(path)
+    else:
+        content = _dataset(path)
+        layer = _stored(path, content, _layer_named(path, _layers(path, content), shape, chosen))
+    shapes = list(map(_shape_of, layer.features))
+    own = [each for each, its in zip(layer.features, shapes, strict=True) if its in (shape, None)]
+    if shape not in shapes or len(own) == len(shapes):
+        return layer
+    note("dropped", f"{path.name}: {counted(len(shapes) - len(own), 'feature')} of other shapes.")
+    return layer._replace(features=own)
+
+
+def points_in(path: Path) -> list[tuple[tuple[float, ...], dict[str, Any]]]:
+    """The place and the fields of each point, in any of the file's layers."""
+    if sniff(path) == "json":
+        layers = [_geojson(path)]
+    else:
+        kinds = _layers(path, content := _dataset(path))
+        layers = [_stored(path, content, name) for name in kinds if "Point" in kinds[name]]
+    with suppress(KeyError, TypeError, ValueError):
+        return [
+            (tuple(map(float, each["geometry"]["coordinates"][:2])), dict(each["properties"] or {}))
+            for layer in layers
+            for each in layer.features
+            if _shape_of(each) == "Point" and each["geometry"]["type"] == "Point"
+        ]
+    raise InputError(f"{path}: a point lacks its place or its properties; export it again")
+
+
+def _shape_of(feature: Any) -> str | None:
+    geometry = feature.get("geometry") if type(feature) is dict else None
+    kind = str(geometry.get("type")) if type(geometry) is dict else ""
+    return next((shape for shape in _NAMES if shape in kind), None)
+
+
+def _is_tagged(feature: dict[str, Any]) -> bool:
+    """As a road of OpenStreetMap's, among which buildings and squares are no zones."""
+    return "'highway'" in str(feature.get("properties"))
+
+
+def _layer_named(path: Path, layers: dict[str, str], shape: str, chosen: str | None) -> str:
+    if chosen is not None and chosen not in layers:
+        raise InputError(f'{path}: no layer "{chosen}" for --layer; {suggest(chosen, layers)}')
+    names = [name for name, kind in layers.items() if shape in kind]
+    if chosen in names:
+        return str(chosen)
     usual = [name for name in names if re.search(_NAMES[shape], name.lower())] or names
-    if len(usual) != 1:
-        found = f"the layers {listed(usual)}, which could each be meant" if usual else "none"
-        raise InputError(f"{path}: needs one layer of {shape}s, and has {found}; save one alone")
+    fix = "choose one with --layer, or in a scenario with network.layer"
+    if not usual:
+        raise InputError(f"{path}: has no layer of {shape}s; give a file that has one")
+    if len(usual) > 1:
+        raise InputError(f"{path}: the layers {listed(usual)} could each be meant; {fix}")
     if len(names) > 1:
-        note("assumed", f'{path.name}: of the layers {listed(names)}, "{usual[0]}" is read.')
+        read = f'of the layers {listed(names)}, "{usual[0]}" is read'
+        note("assumed", f"{path.name}: {read}. If that is wrong, {fix}.")
+    return usual[0]
+
+
+def _stored(path: Path, content: bytes, name: str) -> Layer:
+    shapely = library("shapely", path)
     with _gdal(path) as pyogrio:
         meta, _, drawn, columns = pyogrio.raw.read(
-            content, layer=usual[0], force_2d=True, datetime_as_string=True
+            content, layer=name, force_2d=True, datetime_as_string=True
         )
         geometries = [each and each.__geo_interface__ for each in shapely.from_wkb(drawn)]
     fields = dict(zip(meta["fields"], (column.tolist() for column in columns), strict=True))
@@ -99,8 +160,8 @@ def _layers(path: Path, content: bytes) -> dict[str, str]:
     with _gdal(path) as pyogrio:
         kinds = dict(pyogrio.list_layers(content).tolist())
         for name in [name for name, kind in kinds.items() if kind == "Unknown"]:
-            first = pyogrio.raw.read(content, layer=name, max_features=1)[2]
-            kinds[name] = [e.geom_type for e in library("shapely", path).from_wkb(first) if e]
+            first = pyogrio.raw.read(content, layer=name, max_features=10_000)[2]
+            kinds[name] = {e.geom_type for e in library("shapely", path).from_wkb(first) if e}
     return {name: str(kind) for name, kind in kinds.items()}
 
 

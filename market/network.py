@@ -4,7 +4,7 @@ Nodes, zones and links are numbered from 0 inside.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -18,6 +18,11 @@ from flagfall.market.scenario.file_keys import Pair
 from flagfall.market.support.arrays import Flags, Floats, Ints, totals
 from flagfall.market.support.cells import as_id
 from flagfall.market.support.geometry import flattened
+
+BY_LINK = (
+    *("tail", "head", "free_time", "length", "capacity", "a", "b", "toll", "background"),
+    "taxi_only",
+)
 
 
 class Bends(NamedTuple):
@@ -58,6 +63,7 @@ class Network:
     places: Floats | None = None  # By node: how many recorded trips began or ended there.
     bends: Bends | None = None  # None if every link is straight.
     zone_labels: tuple[str, ...] = ()  # What people call each zone; empty if none has a name.
+    taxi_only: Flags | None = None  # By link. None if cars may use them all.
 
     @property
     def nodes(self) -> int:
@@ -103,6 +109,20 @@ class Network:
         cost = np.zeros(self.links)
         cost[list(self.closed)] = np.inf
         return cost
+
+    def closures_for_cars(self) -> Floats:
+        """The same, but it also bars the streets that are for taxis alone."""
+        cost = self.closures()
+        if self.taxi_only is not None:
+            cost[self.taxi_only] = np.inf
+        return cost
+
+    def with_links(self, links: Flags) -> "Network":
+        """The network of only these links."""
+        arrays = {key: getattr(self, key) for key in BY_LINK}
+        kept = {key: each[links] for key, each in arrays.items() if each is not None}
+        bends = self.bends and self.bends.of_links(links)
+        return replace(self, bends=bends, **kept)
 
     def cheapest(self, link_cost: Floats) -> Floats:
         """The least cost between each pair of zones; infinite where there is no route.

@@ -1,4 +1,4 @@
-"""Leaves out the links that cars cannot use."""
+"""Leaves out the links that no car or taxi can use, and finds those for taxis alone."""
 
 import dataclasses
 import re
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from flagfall.formats.networks.columns import NOT_FOR_CARS, OTHER_USES
+from flagfall.formats.networks.columns import NOT_FOR_CARS, OTHER_USES, TAXI_USES
 from flagfall.formats.tables.table import TRUTHS, Table
 from flagfall.market.errors import InputError
 from flagfall.market.support.arrays import Flags
@@ -29,16 +29,21 @@ _OPEN = {
 }
 
 
+def uses_in(cell: str) -> set[str]:
+    return set(re.findall(r"[^\s,;|]+", cell.lower()))
+
+
 def roads_only(table: Table) -> Table:
     """Without paths, links for other uses, and loops."""
     reasons: list[str | None] = []
     ends = zip(table.ids("from"), table.ids("to"), strict=True)
     for kind, uses, (start, end) in zip(*map(table.texts, ("type", "uses")), ends, strict=True):
-        allowed = set(re.findall(r"[^\s,;|]+", uses.lower()))
+        allowed = uses_in(uses)
         barred = allowed and allowed <= OTHER_USES
         other = "closed to cars" if barred else "ending where it starts" if start == end else None
         reasons.append(kind.lower() if kind.lower() in NOT_FOR_CARS else other)
-    return _without(table, reasons)
+    given = zip(table.texts("why_closed"), reasons, strict=True)
+    return _without(table, [why or reason for why, reason in given])
 
 
 def open_only(table: Table, centroids: set[Id]) -> Table:
@@ -49,7 +54,7 @@ def open_only(table: Table, centroids: set[Id]) -> Table:
     rows = zip(table.texts("type"), table.ids("from"), table.ids("to"), strict=True)
     for row, (kind, *ends) in enumerate(rows if laneless.any() else ()):
         laneless[row] &= not (re.search("(?i)connector|centroid", kind) or centroids & {*ends})
-    shut = _says(table, "closed", True) | _says(table, "open", False)
+    shut = _says(table, "closed", True) | (_says(table, "open", False) & ~_takes_taxis(table))
     if is_lenient() and (laneless | shut).any() and _needed(table, laneless | shut):
         count = counted(int((laneless | shut).sum()), "link")
         note(
@@ -60,6 +65,25 @@ def open_only(table: Table, centroids: set[Id]) -> Table:
         return table
     reasons = np.where(shut, "closed to cars", np.where(laneless, "with no lanes", ""))
     return _without(table, reasons.tolist())
+
+
+def taxi_only(table: Table) -> Flags:
+    """Of open links, those that are closed to cars."""
+    texts = table.texts("uses")
+    uses = {text: uses_in(text) for text in set(texts)}
+    only = {text for text, own in uses.items() if own and own <= OTHER_USES | TAXI_USES}
+    excepted = _says(table, "open", False) & _takes_taxis(table)
+    found: Flags = table.flags("taxi_only", False) | excepted | np.isin(texts, list(only))
+    if found.any():
+        links = counted(int(found.sum()), "link")
+        note("read", f"{table.path.name}: {links} open to taxis, and closed to cars.")
+    return found
+
+
+def _takes_taxis(table: Table) -> Flags:
+    texts = table.texts("open_to_taxis")
+    words = {text: str(as_id(text)).lower() for text in set(texts)}
+    return np.isin(texts, [t for t, w in words.items() if TRUTHS.get(w) or w == "designated"])
 
 
 def _says(table: Table, role: str, closing: bool) -> Flags:

@@ -12,6 +12,7 @@ _BY_DIRECTION = {
     "capacity": "vdfcap1 vdfcap capacity cap",
     "lanes": "lanes numberoflanes numlanes permlanes nlanes",
     "toll": "toll",
+    "taxi_only": "taxionly taxisonly",
 }
 BACK = {role: f"{role}_back" for role in _BY_DIRECTION}
 
@@ -41,14 +42,16 @@ LINKS = Layout(
         "uses": "alloweduses allowedmodes modes",
         "open": "caraccess carallowed carsallowed allowcars motorcar motorvehicle access drivable "
         "driveable open isopen status",
+        "open_to_taxis": "taxi taxis taxiaccess taxiallowed taxisallowed psv",
         "closed": "closed isclosed closedtocars carfree",
+        "why_closed": "whyclosed",
         "geometry": "geometry wkt geom thegeom",
     },
     ("from", "to"),
     ("from", "to", "time"),
 )
 # The words in the header of an unread column that could change who may drive where, and when.
-MIN_ZONE_VALUE_SPREAD_H = (
+TELLING = (
     "dir|direction|(one|two|both)?ways?|reverse|reversible|ab|ba|lanes?|cap|capacity|access|"
     "allowed|restrict.*|closed?|closure|modes?|cars?|autos?|period|tod|timeofday|hour|scenario"
 )
@@ -78,8 +81,9 @@ _PATHS = (
 NOT_FOR_CARS = frozenset(_PATHS.split())
 # GMNS lets a file define its own uses, so a link is closed only if it allows nothing but these.
 _USES = "none walk w ped pedestrian bike b bicycle bus transit rail tram train truck ferry"
-_USES += " foot cycle pt subway metro"
+_USES += " foot cycle pt subway metro buses coach scooter emergency"
 OTHER_USES = frozenset(_USES.split())
+TAXI_USES = frozenset(("taxi", "taxis", "cab", "psv"))
 
 
 def road_type(name: str) -> RoadType:

@@ -4,11 +4,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from flagfall.formats.networks import osm_tags
+from flagfall.formats.networks import osm_rows, osm_tags
 from flagfall.formats.networks.links import LinksAndNodes
 from flagfall.formats.tables.headers import Columns
 from flagfall.formats.xml_files import xml_text
 from flagfall.market.errors import InputError
+from flagfall.market.scenario.file_keys import NetworkSection
 from flagfall.market.support.geometry import LON_LAT, system_named
 from flagfall.market.support.notes import counted, doubt, note
 
@@ -16,7 +17,7 @@ from flagfall.market.support.notes import counted, doubt, note
 _RENAMED = {"length": "length_m", "travel_time": "time_s"}
 
 
-def read_graph(path: Path, columns: Columns) -> LinksAndNodes:
+def read_graph(path: Path, section: NetworkSection) -> LinksAndNodes:
     import networkx  # Slow to import.
 
     text = xml_text(path)
@@ -26,12 +27,21 @@ def read_graph(path: Path, columns: Columns) -> LinksAndNodes:
             graph = networkx.parse_graphml(text, force_multigraph=True)
     except Exception as error:  # NetworkX lets through whatever a damaged file causes.
         raise InputError(f"{path}: not readable GraphML: {error}") from None
+    barriers = osm_rows.barriers_among(graph.nodes(data=True))
+    listed = list(graph.edges(data=True))
+    tags = osm_tags.tags_of_each(data for *_, data in listed)
     edges = [
-        {"from": start, "to": end, "directed": graph.is_directed()} | _link(data, columns)
-        for start, end, data in graph.edges(data=True)
+        _link(data, own, section.columns or {}, max(barriers.get(start, 0), barriers.get(end, 0)))
+        | {"from": start, "to": end}
+        for (start, end, data), own in zip(listed, tags, strict=True)
     ]
-    if not graph.is_directed():
-        _turn_one_way(path, edges, [data for *_, data in graph.edges(data=True)])
+    if graph.is_directed():
+        for edge, own in zip(edges, tags, strict=True):
+            # Each direction has its edge, except that of taxis against a one-way street.
+            is_both = edge["directed"] == "both" and osm_tags.is_one_way(own)
+            edge["directed"] = "both" if is_both else "forward"
+    else:
+        _turn_one_way(path, edges, [data for *_, data in listed])
     nodes = [{**data, "node_id": node} for node, data in graph.nodes(data=True)]
     if nodes and all("lon" in node and "lat" in node for node in nodes):  # As once projected.
         return LinksAndNodes(
@@ -40,28 +50,29 @@ def read_graph(path: Path, columns: Columns) -> LinksAndNodes:
     return LinksAndNodes(edges, nodes, system_named(str(graph.graph.get("crs", "")), path.name))
 
 
-def _link(data: dict[str, Any], columns: Columns) -> dict[str, Any]:
-    return {
-        key if key in columns.values() else _RENAMED.get(key, key): value
-        for key, value in data.items()
-        if key not in ("from", "to", "directed", *osm_tags.TAGS)
-    } | osm_tags.road_of(data)
+def _link(
+    data: dict[str, Any], tags: osm_tags.Tags, columns: Columns, barrier: int
+) -> dict[str, Any]:
+    fields = {k if k in columns.values() else _RENAMED.get(k, k): cell for k, cell in data.items()}
+    link = osm_rows.translated(fields, tags, columns, barrier)
+    way = link.pop("oneway", "both")
+    return link | {"directed": way}
 
 
-def _turn_one_way(path: Path, edges: list[dict[str, Any]], tags: list[dict[str, Any]]) -> None:
-    """An undirected graph keeps the direction of a one-way street in `from` and `to`."""
-    pairs = [pair for pair in zip(edges, tags, strict=True) if osm_tags.is_one_way(pair[1])]
-    lost = 0
-    for edge, data in pairs:
+def _turn_one_way(path: Path, edges: list[dict[str, Any]], given: list[dict[str, Any]]) -> None:
+    """An undirected graph keeps the direction in which a street was drawn in `from` and `to`."""
+    lost = known = 0
+    for edge, data in zip(edges, given, strict=True):
         start, end = (str(data.get(side)) for side in ("from", "to"))
-        if {start, end} == {edge["from"], edge["to"]}:
-            edge |= {"from": start, "to": end, "directed": True}
-        else:
-            lost += 1
+        is_one_way = edge["directed"] != "both"
+        if {start, end} != {edge["from"], edge["to"]}:
+            lost, edge["directed"] = lost + is_one_way, "both"
+        elif is_one_way or any("_back" in key for key in edge):
+            known, edge["from"], edge["to"] = known + is_one_way, start, end
     if lost:
         doubt(
             f"{path}: the graph is undirected, and {counted(lost, 'one-way street')} do not say "
             "which way they run; save the directed graph, or remove their oneway"
         )
-    if known := len(pairs) - lost:
+    if known:
         note("assumed", f'{path.name}: {counted(known, "one-way street")} run from "from" to "to".')

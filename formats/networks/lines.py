@@ -1,6 +1,7 @@
 """Roads drawn as the lines of a map layer: a shapefile, a GeoPackage or GeoJSON."""
 
 from collections import Counter
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,15 @@ import scipy
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from flagfall.formats.layers import read_layer
-from flagfall.formats.networks import osm_tags
+from flagfall.formats.layers import points_in, read_layer
+from flagfall.formats.networks import osm_rows, osm_tags
 from flagfall.formats.networks.columns import BACK, LINKS
 from flagfall.formats.networks.courses import as_wkt, between_junctions, metres_along
 from flagfall.formats.networks.directions import BOTH
 from flagfall.formats.networks.links import LinksAndNodes
 from flagfall.formats.tables.headers import Columns, match_header
 from flagfall.market.errors import InputError
+from flagfall.market.scenario.file_keys import NetworkSection
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.cells import BLANKS, Id, as_id, number, plain
 from flagfall.market.support.geometry import LON_LAT, flattened, in_degrees, reprojected, system_of
@@ -25,29 +27,36 @@ from flagfall.market.support.notes import counted, note
 TOUCHING = 0.5  # Metres, or units of a map grid. Ends so near are one node.
 Line = tuple[dict[str, Any], Floats]
 _SHARE = " share"  # A field of our own: how much of its feature a line is.
+_TAGS = " tags"  # Another: what OpenStreetMap says of it.
+# OpenStreetMap's tags that a few of its ways have, and that are not our columns of those names.
+_STRAY_TAGS = ("length", "distance", "direction", "source", "destination", "from", "to", "status")
 
 
-def read_graph(path: Path, columns: Columns) -> LinksAndNodes:
-    layer = read_layer(path, "LineString")
-    lines = [line for at, each in enumerate(layer.features, 1) for line in _lines(path, at, each)]
-    if not lines:
+def read_graph(path: Path, section: NetworkSection) -> LinksAndNodes:
+    layer, columns = read_layer(path, "LineString", section.layer), section.columns or {}
+    features = [
+        parts for at, each in enumerate(layer.features, 1) if (parts := _lines(path, at, each))
+    ]
+    if not features:
         raise InputError(f"{path}: has no lines; give a layer of roads")
+    tags = _tags([parts[0][0] for parts in features])
+    if tags:
+        features = _open_roads(path, features, tags)
+    lines = [line for parts in features for line in parts]
     names = list(dict.fromkeys(key for fields, _ in lines for key in fields))
     places = match_header(names, LINKS, columns)
     field = {role: names[at] for role, at in places.items() if at < len(names)}
-    from_osm = bool({"osmid", "highway"} & set(map(plain, names)))
-    nodes = _nodes_by_id(path, lines, field)
-    if nodes is None:
-        lines = _cut_at_junctions(lines) if from_osm else lines
+    wholes = list(map(_chained, features)) if {"from", "to"} <= set(field) else []
+    if nodes := _nodes_by_id(path, wholes, field):
+        lines = wholes
+    else:
+        lines = _cut_at_junctions(lines) if tags or "osmid" in map(plain, names) else lines
         nodes = _nodes_by_place(lines)
     crs = system_of(np.array(list(nodes.values())), layer.crs)
-    links = [fields for fields, _ in lines]
     _measure(lines, field, crs)
-    for fields, line in lines:
-        if from_osm:
-            _translate(fields, columns)
-        fields["geometry"] = as_wkt(line)
-    if not {"time", "speed", "type"} & set(field):
+    lines = _translated(path, lines, columns) if tags else lines
+    links = [fields | {"geometry": as_wkt(line)} for fields, line in lines]
+    if not tags and not {"time", "speed", "type"} & set(field):
         note(
             "warning",
             f"{path.name} has no times, speeds or types of road, so every road gets one default "
@@ -86,6 +95,19 @@ def _shared_out(fields: dict[str, Any], parts: list[Floats]) -> list[Line]:
     return [(fields | {_SHARE: share}, part) for part, share in zip(parts, shares, strict=True)]
 
 
+def _chained(parts: list[Line]) -> Line:
+    """A feature as one line, though its parts are in any order and direction, or do not meet."""
+    (fields, line), *rest = parts
+    left = [part for _, part in rest]
+    while left:
+        ends = np.array([part[[0, -1]] for part in left])
+        gaps = np.linalg.norm(ends[:, :, None] - line[[0, -1]], axis=-1)
+        nearest, its_end, our_end = np.unravel_index(gaps.argmin(), gaps.shape)
+        part = left.pop(nearest)[:: -1 if its_end else 1]
+        line = np.concatenate([line, part] if our_end else [part[::-1], line])
+    return fields | {_SHARE: 1.0}, line
+
+
 def _cut_at_junctions(lines: list[Line]) -> list[Line]:
     """OpenStreetMap's ways run on through junctions, where they share a point."""
     parts: list[list[Floats]] = [[] for _ in lines]
@@ -97,7 +119,7 @@ def _cut_at_junctions(lines: list[Line]) -> list[Line]:
 
 def _nodes_by_id(path: Path, lines: list[Line], field: dict[str, str]) -> dict[Id, Any] | None:
     """Each node's place, if the lines name their nodes and those agree with the map."""
-    if "from" not in field or "to" not in field:
+    if not lines:
         return None
     ids = [[as_id(fields.get(field[side])) for side in ("from", "to")] for fields, _ in lines]
     ends = [[tuple(line[at].tolist()) for at in (0, -1)] for _, line in lines]
@@ -148,13 +170,38 @@ def _measure(lines: list[Line], field: dict[str, str], crs: str | None) -> None:
             fields["length"] = float(np.hypot(*np.diff(line, axis=0).T).sum())
 
 
-def _translate(fields: dict[str, Any], columns: Columns) -> None:
-    tags = dict(fields)
-    if tags.get("junction") == "roundabout" and not tags.get("oneway"):
-        tags["oneway"] = "yes"
-    tags.setdefault("highway", tags.get("fclass"))
-    for key in {*osm_tags.TAGS, "fclass"} - set(columns.values()):
-        fields.pop(key, None)
-    fields |= osm_tags.road_of(tags)
-    if "oneway" in tags:
-        fields["oneway"] = tags["oneway"]
+def _tags(features: list[dict[str, Any]]) -> list[osm_tags.Tags]:
+    """Each feature's tags, if the layer is of OpenStreetMap's ways."""
+    names = {plain(name) for fields in features for name in fields}
+    if not names & {"highway", "fclass", "tags", "othertags", "osmid"}:
+        return []
+    if "osmid" in names and not names & {"highway", "fclass"}:
+        features = [{"highway": fields.get("type")} | fields for fields in features]
+    tags = osm_tags.tags_of_each(features)
+    is_from_it = {"osmid", "fclass"} <= names or osm_tags.are_openstreetmaps(tags)
+    return tags if is_from_it else []
+
+
+def _open_roads(
+    path: Path, features: list[list[Line]], tags: list[osm_tags.Tags]
+) -> list[list[Line]]:
+    roads = list(compress(zip(features, tags, strict=True), osm_rows.open_ways(path, tags)))
+    stray = [key for key in _STRAY_TAGS if not all(key in own for _, own in roads)]
+    for parts, own in roads:
+        for fields, _ in parts:
+            fields[_TAGS] = own
+            for key in stray:
+                fields.pop(key, None)
+    return [parts for parts, _ in roads]
+
+
+def _translated(path: Path, lines: list[Line], columns: Columns) -> list[Line]:
+    """A barrier is a point of the same file that lies on a line."""
+    points = [list(map(tuple, line.tolist())) for _, line in lines]
+    on_roads = {point for own in points for point in own}
+    barriers = osm_rows.barriers_among(each for each in points_in(path) if each[0] in on_roads)
+    return [
+        (osm_rows.translated(fields, fields.pop(_TAGS), columns, barrier), line)
+        for (fields, line), own in zip(lines, points, strict=True)
+        for barrier in [max(barriers.get(point, osm_tags.EVERYONE) for point in own)]
+    ]

@@ -68,6 +68,7 @@ def roads_of(
         raise InputError(f"{table.place}: no usable link times: {table.name('time')} is always 0")
     _require_times(table, np.isnan(time), length, speed)
     capacity, a, b = _congestion(table, usual_lanes, usual_capacity)
+    taxi_only = access.taxi_only(table)
     network = Network(
         node_ids=tuple(nodes.ids),
         zone_nodes=np.arange(0),
@@ -79,16 +80,20 @@ def roads_of(
         capacity=capacity,
         a=a,
         b=b,
-        toll=table.numbers("toll", 0.0),
+        toll=table.numbers("toll", 0.0) * units.MONEY.get(table.unit("toll", units.MONEY) or "", 1),
         background=table.numbers("background_flow", 0.0),
         coordinates=nodes.points,
         crs=nodes.crs,
+        taxi_only=taxi_only if taxi_only.any() else None,
     )
     network = dataclasses.replace(network, bends=bends_of(table.texts("geometry"), network))
     known = {"time": units.HOURS, "length": units.KILOMETRES, "speed": units.KM_PER_HOUR}
     stated = {role: unit for role in known if (unit := table.unit(role, known[role]))}
     if plain(table.name("time")).startswith("vdffftt"):
         stated.setdefault("time", "min")
+    if money := table.unit("toll", units.MONEY):
+        note("read", f"{table.path.name}: tolls are in {money}, so they are divided by 100.")
+        stated["toll"] = money
     return Roads(network, speed, usual_speed, nodes.zones, stated, nodes.zone_labels)
 
 

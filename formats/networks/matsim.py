@@ -1,13 +1,14 @@
 """A MATSim network: one-way links in metres, and metres a second."""
 
-import re
 from pathlib import Path
 from typing import Any
 
+from flagfall.formats.networks.access import uses_in
 from flagfall.formats.networks.links import LinksAndNodes
-from flagfall.formats.tables.headers import Columns
+from flagfall.formats.tables.dates import seconds_in
 from flagfall.formats.xml_files import elements
 from flagfall.market.errors import InputError
+from flagfall.market.scenario.file_keys import NetworkSection
 from flagfall.market.support.cells import is_number, number
 from flagfall.market.support.geometry import system_named
 from flagfall.market.support.notes import note
@@ -22,7 +23,7 @@ _ROLES = {
 }
 
 
-def read_graph(path: Path, _: Columns) -> LinksAndNodes:
+def read_graph(path: Path, _: NetworkSection) -> LinksAndNodes:
     links, nodes, crs, period = list[dict[str, Any]](), [], None, "01:00:00"
     for element in elements(path, "attribute", "node", "link", "links"):
         if element.tag == "attribute" and element.get("name") == "coordinateReferenceSystem":
@@ -30,14 +31,12 @@ def read_graph(path: Path, _: Columns) -> LinksAndNodes:
         elif element.tag == "node":
             nodes.append({key: element.get(key) for key in ("id", "x", "y")})
         elif element.tag == "link":
-            for_cars = "car" in re.split(r"[,\s]+", element.get("modes", "car"))
+            modes = uses_in(element.get("modes", "car")) & {"car", "taxi"}
             link = {role: element.get(key) for key, role in _ROLES.items()}
-            links.append(link | {"allowed_uses": "" if for_cars else "none"})
+            links.append(link | {"allowed_uses": " ".join(sorted(modes)) or "none"})
         elif element.tag == "links":
             period = element.get("capperiod", period)
-    found = re.fullmatch(r"(\d{1,6}):(\d\d)(?::(\d\d))?", period.strip())
-    hours = sum(int(part or 0) / 60**at for at, part in enumerate(found.groups())) if found else 0
-    if not hours:
+    if not (hours := seconds_in(period.strip()) / 3600) > 0:
         raise InputError(f'{path}: capperiod must be a time such as 01:00:00, not "{period[:40]}"')
     if hours != 1:
         note("read", f"{path.name}: capacities are for {hours:g} hours, and are made hourly.")

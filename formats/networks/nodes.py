@@ -4,22 +4,29 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flagfall.formats.networks.osm_rows import barriers_in
 from flagfall.formats.tables.headers import Layout
 from flagfall.formats.tables.table import Table
 from flagfall.market.support.arrays import Flags, Floats
 from flagfall.market.support.cells import BLANKS, Id, as_id
 from flagfall.market.support.notes import note
 
+_NUMBERED = " ".join(
+    noun + number
+    for noun in ("node", "vertex", "junction")
+    for number in ("id", "no", "nr", "num", "number", "index", "idx")
+)
+_AXIS = "{0}coord coord{0} {0}coordinate {0}pos pos{0} point{0} node{0}"
 NODES = Layout(
     "network.node_columns",
     {
-        "id": "nodeid node id osmid n nodeno",
-        "x": "x xcoord lon lng long longitude easting",
-        "y": "y ycoord lat latitude northing",
+        "id": f"nodeid node id osmid n {_NUMBERED} vertex index",
+        "x": f"x {_AXIS.format('x')} lon lng long longitude easting",
+        "y": f"y {_AXIS.format('y')} lat latitude northing",
         "zone": "zone zoneid taz",
         "zone_name": "zonename",
         "through": "through",
-        "centroid": "centroid iscentroid",
+        "centroid": "centroid iscentroid isstoponly",
         "type": "nodetype",
     },
     ("id",),
@@ -36,6 +43,7 @@ class Nodes:
     through: Flags
     zone_labels: dict[Id, str] = field(default_factory=dict)
     crs: str | None = None
+    barriers: dict[Id, int] = field(default_factory=dict)  # Who may pass, if not everyone.
 
     @classmethod
     def junctions(cls, ids: list[Id], points: Floats | None, crs: str | None = None) -> "Nodes":
@@ -67,4 +75,4 @@ def nodes_of(table: Table, *, bare: bool = False) -> Nodes:
     through = table.flags("through", True) & ~table.flags("centroid", False) & ~centroid
     names = zip(zones, table.texts("zone_name"), strict=True)
     labels = {zone: str(as_id(name)) for zone, name in names if zone is not None and name}
-    return Nodes(ids, points, zones, through, labels)
+    return Nodes(ids, points, zones, through, labels, barriers=barriers_in(table))

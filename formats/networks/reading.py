@@ -2,7 +2,6 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -10,23 +9,22 @@ import scipy
 from flagfall.formats import geojson, tntp
 from flagfall.formats.detection import LAYERS, main_file, sniff
 from flagfall.formats.layers import read_layer
-from flagfall.formats.networks import gmns, graphml, lines, matsim, osm, sumo
-from flagfall.formats.networks.columns import LINKS, MIN_ZONE_VALUE_SPREAD_H
+from flagfall.formats.networks import gmns, graphml, lines, matsim, osm, osm_rows, sumo
+from flagfall.formats.networks.columns import LINKS, TELLING
+from flagfall.formats.networks.directions import ALONG, BOTH
 from flagfall.formats.networks.links import LinksAndNodes, Roads, roads_of
 from flagfall.formats.networks.nodes import NODES, POINTS, Nodes, nodes_of
 from flagfall.formats.tables.headers import Layout, find_header, is_bare
 from flagfall.formats.tables.reading import read_table, table_of
 from flagfall.formats.tables.sheets import read_sheets
 from flagfall.formats.tables.table import Table
-from flagfall.market.errors import InputError
+from flagfall.market.errors import InputError, at, suggest
 from flagfall.market.network import Network
+from flagfall.market.scenario.file_keys import NetworkSection
 from flagfall.market.support import units
-from flagfall.market.support.cells import as_id, plain
+from flagfall.market.support.cells import as_id, plain, words_of
 from flagfall.market.support.geometry import reprojected, system_named
 from flagfall.market.support.notes import note
-
-if TYPE_CHECKING:
-    from flagfall.market.scenario.file_keys import NetworkSection
 
 GRAPHS = {
     "graphml": graphml.read_graph,
@@ -51,7 +49,7 @@ CONFIG = Layout(
 
 
 def read_roads(
-    section: "NetworkSection", folder: Path, decimal: str | None, config: Path | None = None
+    section: NetworkSection, folder: Path, decimal: str | None, config: Path | None = None
 ) -> Roads:
     """The roads of `section.file`, with their nodes and coordinates."""
     path = folder / (section.file or "")
@@ -62,6 +60,8 @@ def read_roads(
         if file is not None:
             note("read", f"{file.name}: {what}.")
     kind = sniff(path)
+    if section.layer is not None and kind != "geopackage":
+        raise InputError(f"{path}: is no GeoPackage, so it has no layers; leave out --layer")
     if kind == "tntp":
         if section.columns or section.two_way:
             raise InputError(f"{path}: TNTP fixes its columns and directions; remove those keys")
@@ -71,29 +71,35 @@ def read_roads(
         blank = np.full(network.links, np.nan)
         roads = Roads(network, blank, blank, [None] * network.nodes, stated)
     elif kind in GRAPHS:
-        graph = GRAPHS[kind](path, section.columns or {})
+        graph = GRAPHS[kind](path, section)
         roads = _from_graph(path, "feature" if kind in LAYERS else "edge", graph, section)
         if node_file and kind in LAYERS:
-            roads = _with_zones_of(roads, read_nodes(node_file, section, decimal))
+            nodes = read_nodes(node_file, section, decimal)
+            with at(str(node_file)):
+                roads = _with_zones_of(roads, nodes)
         elif node_file:
             network = located(roads.network, node_file, section, decimal)
             roads = dataclasses.replace(roads, network=network)
     else:
-        roads = _from_tables(path, node_file, section, decimal)
+        roads = _from_tables(path, node_file, files.get("use_group"), section, decimal)
         roads = _configured(roads, config) if config else roads
     return roads.with_network(crs=section.crs or roads.network.crs)
 
 
-def _from_graph(path: Path, noun: str, graph: LinksAndNodes, section: "NetworkSection") -> Roads:
+def _from_graph(path: Path, noun: str, graph: LinksAndNodes, section: NetworkSection) -> Roads:
     links = table_of(path, noun, graph.links, LINKS, section.columns)
-    links.note_unused(MIN_ZONE_VALUE_SPREAD_H, LINKS.key)
+    links.note_unused(TELLING, LINKS.key)
     nodes = nodes_of(table_of(path, "node", graph.nodes, NODES, None))
     nodes = dataclasses.replace(nodes, crs=graph.crs)
     return roads_of(links, nodes, section.two_way, graph.unstated)
 
 
 def _from_tables(
-    path: Path, node_file: Path | None, section: "NetworkSection", decimal: str | None
+    path: Path,
+    node_file: Path | None,
+    groups: Path | None,
+    section: NetworkSection,
+    decimal: str | None,
 ) -> Roads:
     sheets = read_sheets(path)
     # In a workbook, a sheet of trips has the same first columns as the sheet of links.
@@ -103,12 +109,17 @@ def _from_tables(
         if (header := find_header(sheet, LINKS, section.columns))
         and {"time", "length", "speed"} & set(header.places)
     ]
-    links = _per_lane(read_table(timed or sheets, LINKS, section.columns, decimal), section)
-    links.note_unused(MIN_ZONE_VALUE_SPREAD_H, LINKS.key)
+    links = read_table(timed or sheets, LINKS, section.columns, decimal)
     if not node_file and any(s not in timed and find_header(s, POINTS) for s in sheets if s.name):
         node_file = path
     nodes = read_nodes(node_file, section, decimal) if node_file else None
-    return roads_of(links, nodes, section.two_way)
+    tagged = osm_rows.translated_table(
+        links, nodes.barriers if nodes else {}, section.columns or {}
+    )
+    links = _per_lane(tagged or links, section)
+    links = gmns.with_groups_spelled_out(links, groups) if groups else links
+    links.note_unused(TELLING, LINKS.key)
+    return roads_of(links, nodes, section.two_way, BOTH if tagged else ALONG)
 
 
 def _with_zones_of(roads: Roads, nodes: Nodes) -> Roads:
@@ -125,13 +136,13 @@ def _with_zones_of(roads: Roads, nodes: Nodes) -> Roads:
         rows = np.flatnonzero([node in place for node in nodes.ids])
         own, away = np.array([place[nodes.ids[row]] for row in rows]), np.zeros(len(rows))
     zones, through = list(roads.node_zones), network.through.copy()
-    for at in np.argsort(-away):  # Of several points at one node, the nearest holds.
-        zones[own[at]], through[own[at]] = nodes.zones[rows[at]], nodes.through[rows[at]]
+    for row in np.argsort(-away):  # Of several points at one node, the nearest holds.
+        zones[own[row]], through[own[row]] = nodes.zones[rows[row]], nodes.through[rows[row]]
     roads = dataclasses.replace(roads, node_zones=zones, zone_labels=nodes.zone_labels)
     return roads.with_network(through=through)
 
 
-def read_nodes(path: Path, section: "NetworkSection", decimal: str | None) -> Nodes:
+def read_nodes(path: Path, section: NetworkSection, decimal: str | None) -> Nodes:
     path, crs = main_file(path), None
     kind = sniff(path)
     if kind in ("shapefile", "geopackage"):
@@ -164,9 +175,7 @@ def _like_tntp(path: Path) -> bool:
     return not find_header(sheet, POINTS) and not is_bare(sheet, 3)
 
 
-def located(
-    network: Network, path: Path, section: "NetworkSection", decimal: str | None
-) -> Network:
+def located(network: Network, path: Path, section: NetworkSection, decimal: str | None) -> Network:
     """The network with the coordinates that `path` gives its nodes."""
     nodes = read_nodes(path, section, decimal)
     if nodes.points is None:
@@ -179,7 +188,7 @@ def located(
     return dataclasses.replace(network, coordinates=nodes.points[rows], crs=nodes.crs, bends=None)
 
 
-def _per_lane(links: Table, section: "NetworkSection") -> Table:
+def _per_lane(links: Table, section: NetworkSection) -> Table:
     """In GMNS, and only there, the column "capacity" is for one lane."""
     names = [plain(name) for name in links.header.names]
     if "fromnodeid" not in names or "capacity" not in names or "lane_capacity" in links:
@@ -187,7 +196,7 @@ def _per_lane(links: Table, section: "NetworkSection") -> Table:
     if "capacity" in (section.columns or {}) or "capacity_back" in links:
         return links
     place = names.index("capacity")
-    index = {role: at for role, at in links.header.places.items() if at != place}
+    index = {role: own for role, own in links.header.places.items() if own != place}
     if "capacity" not in index:
         if _holds_totals(links, "osmwayid" in names):
             return links
@@ -232,12 +241,14 @@ def _configured(roads: Roads, path: Path) -> Roads:
     for role in ("length", "short_length", "speed"):
         if text := table.texts(role)[0]:
             unit = units.named_unit(text) or text
-            if unit not in (units.KM_PER_HOUR if role == "speed" else units.KILOMETRES):
-                raise table.error(0, f'unknown unit "{text}" for {table.name(role)}; correct it')
+            if unit not in (known := units.KM_PER_HOUR if role == "speed" else units.KILOMETRES):
+                fix = suggest(text, known)
+                raise table.error(0, f'unknown unit "{text}" for {table.name(role)}; {fix}')
             stated[role] = unit
     if crs := system_named(table.texts("crs")[0], path.name):
         network = dataclasses.replace(network, crs=crs)
-    if "cent" in table.texts("currency")[0].lower() and network.toll.any():
+    in_cents = any(units.named_unit(w, units.MONEY) for w in words_of(table.texts("currency")[0]))
+    if in_cents and network.toll.any() and "toll" not in roads.stated:
         note("assumed", f"{path.name} says that tolls are in cents, so they are divided by 100.")
         network = dataclasses.replace(network, toll=network.toll / 100)
     return dataclasses.replace(roads, network=network, stated=stated | roads.stated)

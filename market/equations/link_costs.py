@@ -49,7 +49,8 @@ def beckmann_objective(network: Network, flow: Floats, link_time: Floats, extra:
 
 def car_cost(network: Network, value_of_time: float, cost_per_km: float) -> LinkCost:
     """value_of_time t + cost_per_km d + toll (Wong et al. 2008, eq. 7)."""
-    return LinkCost(value_of_time, cost_per_km * network.length + network.toll + network.closures())
+    per_link = cost_per_km * network.length + network.toll + network.closures_for_cars()
+    return LinkCost(value_of_time, per_link)
 
 
 def occupied_taxi_cost(

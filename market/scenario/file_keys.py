@@ -77,6 +77,7 @@ class NetworkSection(Section):
     shapes: str | None = None
     crs: System | None = None
     shapes_id: str | None = None
+    layer: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -111,7 +112,7 @@ class NetworkSection(Section):
                 f"a network file does not state its units; add {' and '.join(unstated)}, "
                 'such as time_unit = "min" and length_unit = "km"'
             )
-        for key in ("speed_unit", "columns", "two_way", "zones", "through_zones"):
+        for key in ("speed_unit", "columns", "two_way", "zones", "through_zones", "layer"):
             if self.file is None and getattr(self, key) is not None:
                 raise ValueError(f"{key} is only for a network file; remove it")
         if self.file is None and units.AUTO in (self.time_unit, self.length_unit):

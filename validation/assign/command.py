@@ -25,6 +25,8 @@ def assign(
     gap: float = defaults.GAP,
     distance_weight: float = 0.0,
     toll_weight: float = 0.0,
+    matrix: str | None = None,
+    layer: str | None = None,
     out: Folder = None,
 ) -> UserEquilibrium:
     """Assign plain traffic, in the files' own units.
@@ -38,6 +40,8 @@ def assign(
             routes.
         distance_weight: The cost of a unit of length, in the network's unit of time.
         toll_weight: The cost of a unit of toll, likewise.
+        matrix: Which of the file's matrices to assign. By default all those of cars and taxis.
+        layer: Which layer to read, of a GeoPackage that has several of lines.
 
     Returns:
         The flow and time of each link.
@@ -52,10 +56,13 @@ def assign(
         if not 0 <= weight < math.inf:
             raise InputError(f"{name}: must be a number, at least 0, not {weight:g}")
     files = {"network": Path(network), "demand": Path(demand)}
+    chosen = {key: name for key, name in (("matrix", matrix), ("layer", layer)) if name is not None}
     with InputFolder(Path()).reading():  # The run folder gets the very bytes that are assigned.
-        folder = RunFolder(out, "assign", {"gap": gap, **weights}, files)
+        folder = RunFolder(out, "assign", {"gap": gap, **weights, **chosen}, files)
 
         from flagfall.validation.assign.run import assign_files
 
-        result = assign_files(Path(network), Path(demand), gap, distance_weight, toll_weight)
+        result = assign_files(
+            Path(network), Path(demand), gap, distance_weight, toll_weight, matrix, layer
+        )
     return folder.keep(result)

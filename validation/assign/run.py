@@ -22,7 +22,7 @@ from flagfall.market.scenario.file_keys import NetworkSection
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.limits import require_room
-from flagfall.market.support.notes import gathering, listed, note
+from flagfall.market.support.notes import counted, gathering, listed, note
 from flagfall.market.support.units import AUTO, HOURS
 
 
@@ -58,10 +58,16 @@ class UserEquilibrium(Displayable):
 
 
 def assign_files(
-    network_file: Path, demand_file: Path, gap: float, distance_weight: float, toll_weight: float
+    network_file: Path,
+    demand_file: Path,
+    gap: float,
+    distance_weight: float,
+    toll_weight: float,
+    matrix: str | None = None,
+    layer: str | None = None,
 ) -> UserEquilibrium:
     with gathering(pass_on=True):
-        network, demand = _read(network_file, demand_file)
+        network, demand = _read(network_file, demand_file, matrix, layer)
     extra = distance_weight * network.length + toll_weight * network.toll
     # Load the kernels first, so that `seconds` times the solving and not the compiler.
     rehearsal = Assignment(network, extra[None])
@@ -99,12 +105,14 @@ def assign_files(
     return result
 
 
-def _read(network_file: Path, demand_file: Path) -> tuple[Network, Floats]:
-    section = NetworkSection(file=str(network_file), time_unit=AUTO, length_unit=AUTO)
+def _read(
+    network_file: Path, demand_file: Path, matrix: str | None, layer: str | None
+) -> tuple[Network, Floats]:
+    section = NetworkSection(file=str(network_file), time_unit=AUTO, length_unit=AUTO, layer=layer)
     roads = with_lengths(read_roads(section, Path(), None))
-    matrices = trips_among(
-        demand_file, read_matrices(demand_file, expected_zones=roads.network.zones)
-    )
+    wanted = [] if matrix is None else [matrix]
+    matrices = read_matrices(demand_file, wanted=wanted, expected_zones=roads.network.zones)
+    matrices = trips_among(demand_file, matrices, choosing="add --matrix")
     with at(str(demand_file)):
         roads = zoned(roads, None, zones_in_use(matrices), None)
         network = roads.network
@@ -120,6 +128,10 @@ def _read(network_file: Path, demand_file: Path) -> tuple[Network, Floats]:
         note("assumed", f"Times from lengths and speeds are in {found.time.name}.")
         times = in_hours_and_km(roads, found).free_time / HOURS[found.time.name]
         network = replace(network, free_time=np.where(untimed, times, network.free_time))
+    if network.taxi_only is not None:
+        count = counted(int(network.taxi_only.sum()), "link")
+        note("dropped", f"{network_file.name}: {count} for taxis alone.")
+        network = network.with_links(~network.taxi_only)
     demand = np.sum(list(trips.values()), axis=0)
     warn_if_overloaded(network, demand)
     return network, demand
