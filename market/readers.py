@@ -19,7 +19,7 @@ KEYS: dict[tuple[Model, ...], dict[str, str]] = {
         "": "market_size decimal",
         "network": "file city grid links coordinates time_unit length_unit time_scale "
         "intrazonal_time door_to_door places speed_unit columns node_columns two_way zones "
-        "through_zones shapes crs shapes_id",
+        "through_zones shapes crs shapes_id layer",
         "demand": "file per_zone trips scale elasticity price_elasticity wait_elasticity pivot "
         "columns matrix",
         "car": "cost_per_km",
