@@ -1,12 +1,10 @@
 """Zones and a made-up demand, for a network that comes with none."""
 
-import warnings
-
 import numpy as np
-from scipy.cluster.vq import kmeans2
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
+from flagfall.city.clustering import clusters
 from flagfall.market.errors import InputError
 from flagfall.market.network import Network
 from flagfall.market.support.arrays import Floats, ratio, totals
@@ -27,26 +25,18 @@ def make_zones(network: Network, count: int | None) -> dict[Id, int]:
     """Clusters of nodes by k-means. Each one's trips use a large junction near its middle."""
     count = count or usual_zones(network)
     if count > network.nodes:
-        raise InputError(f"zones: the network has only {network.nodes} nodes; ask for fewer")
+        raise InputError(f"zones: the network has only {network.nodes} nodes; lower --zones")
     if network.coordinates is not None and np.ptp(network.coordinates, axis=0).any():
         points = flattened(network.coordinates)
     else:  # Distances from a few nodes serve as coordinates.
         landmarks = np.linspace(0, network.nodes - 1, 8).astype(int)
         points = dijkstra(_graph(network), directed=False, indices=landmarks).T
-    # Seeds that are each the farthest from those before need no random numbers.
-    seeds, distance = [0], np.full(network.nodes, np.inf)
-    while len(seeds) < count:
-        distance = np.minimum(distance, np.linalg.norm(points - points[seeds[-1]], axis=1))
-        seeds.append(int(distance.argmax()))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # An empty cluster just makes one zone fewer.
-        middles, cluster = kmeans2(points, points[seeds], iter=50, minit="matrix")
+    cluster = clusters(points, count)
     capacity, nodes = totals(network.tail, network.capacity, network.nodes), []
     for each in np.unique(cluster):
         inside = np.flatnonzero(cluster == each)
-        inside = inside[
-            np.linalg.norm(points[inside] - middles[each], axis=1).argsort(kind="stable")
-        ]
+        away = np.linalg.norm(points[inside] - points[inside].mean(axis=0), axis=1)
+        inside = inside[away.argsort(kind="stable")]
         central = inside[: max(len(inside) // 3, 1)]
         nodes.append(int(central[capacity[central].argmax()]))
     note("assumed", f"SYNTHETIC zones: {len(nodes)} clusters of nearby nodes.")
@@ -62,7 +52,9 @@ def make_trips(network: Network) -> Floats:
     times = network.cheapest(network.free_time)
     apart = np.isfinite(times) & ~np.eye(network.zones, dtype=bool)
     if not apart.any():
-        raise InputError("network: no two zones are joined, so there can be no trips")
+        raise InputError(
+            "network: no two zones are joined, so there can be no trips; check network.two_way"
+        )
     decay = np.exp(-ratio(np.where(apart, times, 0.0), times[apart].mean(), 0.0))
     trips = _thinned(decay * np.outer(weight, weight).astype(float) * apart)
     total = TRIPS_PER_ZONE * usual_zones(network)

@@ -1,12 +1,11 @@
 """Zones that are given by their centres: a place lies in the zone whose centre is nearest."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
+from flagfall.city.clustering import clear_districts, clusters
 from flagfall.market.support.arrays import Flags, Floats, Ints
 from flagfall.market.support.cells import Id
 from flagfall.market.support.geometry import in_km, km_between
@@ -42,28 +41,14 @@ def in_town(places: Floats, in_degrees: bool) -> Flags:
 
 def clustered(places: Floats, count: int | None, in_degrees: bool) -> Centres:
     """By k-means. The same places give the same zones, in whatever order they come."""
-    count = count or int(np.clip(np.sqrt(len(places) / 2) / 4, 4, 40))
     packed = np.sort(places[:, 0] + 1j * places[:, 1])[:: len(places) // SAMPLE + 1]
     sample = np.column_stack([packed.real, packed.imag])
     points = np.unique(sample, axis=0)
+    flat = in_km(sample, float(sample[:, 1].mean()) if in_degrees else None)
+    count = count or clear_districts(flat) or int(np.clip(np.sqrt(len(places) / 2) / 4, 4, 40))
     if len(points) > count:
-        flat = in_km(sample, float(sample[:, 1].mean()) if in_degrees else None)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # An empty cluster just makes one zone fewer.
-            cluster = kmeans2(flat, _seeds(flat, count), iter=50, minit="matrix")[1]
+        cluster = clusters(flat, count)
         means = [sample[cluster == each].mean(axis=0) for each in np.unique(cluster)]
         points = np.unique(np.round(means, 6), axis=0)
     note("assumed", f"The zones are {len(points)} clusters of the records' places; see --zones.")
     return Centres(list(range(1, len(points) + 1)), points, in_degrees)
-
-
-def _seeds(points: Floats, count: int) -> Floats:
-    """k-means++, in time that grows with the count, where SciPy's grows with its square."""
-    random, squares = np.random.default_rng(0), np.full(len(points), np.inf)
-    seeds = [int(random.integers(len(points)))]
-    while len(seeds) < count:
-        squares = np.minimum(squares, np.square(points - points[seeds[-1]]).sum(axis=1))
-        if not squares.any():
-            break
-        seeds.append(int(random.choice(len(points), p=squares / squares.sum())))
-    return points[seeds]
