@@ -9,7 +9,9 @@ import io
 import lzma
 import re
 import zipfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +22,8 @@ MOST_UNPACKED = 8 * 10**9  # Bytes.
 MOST_GROWTH = 200  # Times the packed size. Real tables grow about ten times.
 ALWAYS_UNPACKED = 10**8
 _PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+Archive = tuple[zipfile.ZipFile, dict[Path, str]]  # With the name of each member by its path.
+_KEPT: ContextVar[tuple[ExitStack, dict[Path, Archive]] | None] = ContextVar("kept", default=None)
 
 
 def bare_name(path: Path) -> Path:
@@ -33,8 +37,7 @@ def archive_of(path: Path) -> Path | None:
     return next((each for each in zips if files_on_disk(each) is None), None)
 
 
-def members_of(archive: Path, file: IO[bytes]) -> tuple[zipfile.ZipFile, dict[Path, str]]:
-    """The open archive, and the name of each member by its path."""
+def members_of(archive: Path, file: IO[bytes]) -> Archive:
     size, opened = file.seek(0, io.SEEK_END), zipfile.ZipFile(file)
     _require_within_limit(archive, sum(each.file_size for each in opened.infolist()), size)
     members = {}
@@ -46,16 +49,35 @@ def members_of(archive: Path, file: IO[bytes]) -> tuple[zipfile.ZipFile, dict[Pa
     return opened, members
 
 
+@contextmanager
+def keeping_archives_open() -> Iterator[None]:
+    """Inside, a zip file's list of members is read once, and not again for each of them."""
+    with ExitStack() as stack:
+        token = _KEPT.set(_KEPT.get() or (stack, {}))
+        try:
+            yield
+        finally:
+            _KEPT.reset(token)
+
+
+def open_archive(archive: Path, stack: ExitStack) -> Archive:
+    stack, known = _KEPT.get() or (stack, {})
+    if archive not in known:
+        known[archive] = members_of(archive, stack.enter_context(open_stored(archive)))
+    return known[archive]
+
+
 def open_packed(path: Path, stack: ExitStack, *, unpack: bool) -> IO[bytes]:
     """A file or a member of a zip file. With `unpack`, gzip and the like are undone too."""
-    archive = archive_of(path.parent)
-    file = stack.enter_context(open_stored(archive or path))
-    size = file.seek(0, io.SEEK_END)
-    if archive:
-        opened, members = members_of(archive, file)
+    if archive := archive_of(path.parent):
+        opened, members = open_archive(archive, stack)
         if path not in members:
             raise FileNotFoundError
         file = stack.enter_context(opened.open(members[path]))
+        size = opened.getinfo(members[path]).compress_size
+    else:
+        file = stack.enter_context(open_stored(path))
+        size = file.seek(0, io.SEEK_END)
     file.seek(0)
     start = file.read(8)
     file.seek(0)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from flagfall.market.errors import InputError, suggest
-from flagfall.market.support.archives import archive_of, members_of, open_packed
+from flagfall.market.support.archives import archive_of, open_archive, open_packed
 from flagfall.market.support.input_folder import files_on_disk
 from flagfall.market.support.notes import note
 
@@ -63,8 +63,9 @@ def files_in(path: Path) -> list[Path] | None:
     archive = archive_of(path)
     if archive is None:
         return files_on_disk(path)
-    with opened(archive, unpack=False) as file:
-        inside = sorted(each for each in members_of(archive, file)[1] if path in each.parents)
+    with opened(archive, unpack=False), ExitStack() as stack:
+        members = open_archive(archive, stack)[1]
+    inside = [] if path in members else sorted(each for each in members if path in each.parents)
     return inside if inside or path == archive else None
 
 
