@@ -1,7 +1,8 @@
 """From recognized files to roads with zones, and the trips between those."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,11 +65,12 @@ def read_inputs(
         roads = roads.with_network(zone_nodes=np.arange(0))
     has_zones = roads is not None and _has_zones(roads, section)
     if options.zones and ("demand" in files or shapes or has_zones):
-        raise InputError("zones: the files have zones of their own; leave this out")
+        raise InputError("zones: the files have zones of their own; leave out --zones")
     if roads is not None and not has_zones and (shapes or "demand" not in files):
         if not {"demand", "records"} & set(files) and section.two_way is None:
             roads = connectivity.with_ways_back(roads)
-        roads = connectivity.main_part(roads)
+        with _about(files["network"]):
+            roads = connectivity.main_part(roads)
         roads = shapes.placed(roads) if shapes else roads
     if "records" in files:
         if roads is not None and has_zones:
@@ -80,7 +82,8 @@ def read_inputs(
         sources = ZoneSources(
             shapes, names, options.zones, keys, reading.fleets["taxi"].boarding_time
         )
-        roads, rates, centres, boarding = recorded_city(observed, roads, sources)
+        with _about(files["records"]):
+            roads, rates, centres, boarding = recorded_city(observed, roads, sources)
         trips = {"trips": rates}
     elif roads is None:
         raise InputError("none of the files is a network or trip records; add one")
@@ -91,12 +94,27 @@ def read_inputs(
             roads = zoned(roads, section.zones, zones_in_use(matrices), section.through_zones)
             trips = aligned(matrices, roads.network)
     else:
-        roads, trips = _made_up(roads, section, options.zones, has_zones or shapes is not None)
-    roads, trips = connectivity.part_with_trips(roads, trips)
+        with _about(files["network"]):
+            roads, trips = _made_up(roads, section, options.zones, has_zones or shapes is not None)
+    with _about(files.get("network") or files["records"]):
+        roads, trips = connectivity.part_with_trips(roads, trips)
     if "network" not in files:
         section = section.model_copy(update={"time_unit": AUTO, "length_unit": AUTO})
     units = find_units(roads, section)
+    if observed and "network" in files and not observed.source.has_times:
+        observed.time_by_roads(in_hours_and_km(roads, units))
     return CityInputs(roads, units, trips, names, shapes, observed, centres, boarding)
+
+
+@contextmanager
+def _about(paths: list[Path]) -> Iterator[None]:
+    """Names the files in any refusal that does not."""
+    try:
+        yield
+    except InputError as error:
+        if str(paths[0]) in str(error):
+            raise
+        raise InputError(f"{listed([path.name for path in paths], 3)}: {error}") from None
 
 
 def _names(path: Path) -> dict[Id, str]:

@@ -15,11 +15,11 @@ from flagfall.formats.networks import gmns
 from flagfall.formats.networks.columns import LINKS
 from flagfall.formats.networks.nodes import NODES, POINTS
 from flagfall.formats.networks.reading import CONFIG, GRAPHS
-from flagfall.formats.records.columns import holds_records
+from flagfall.formats.records.columns import holds_records, names_trips
 from flagfall.formats.tables.headers import Layout, find_header, is_bare
 from flagfall.formats.tables.sheets import Sheet, read_sheets, visible
 from flagfall.market.errors import InputError
-from flagfall.market.support.archives import archive_of, bare_name
+from flagfall.market.support.archives import archive_of, bare_name, keeping_archives_open
 from flagfall.market.support.cells import as_id, plain
 from flagfall.market.support.input_files import files_in, read_bytes
 from flagfall.market.support.notes import gathering, listed, note
@@ -44,7 +44,7 @@ _GMNS_EXTRAS = re.compile(
 )
 _DATA_SUFFIXES = (
     ".csv .tsv .txt .dat .tntp .xlsx .xls .ods .parquet .omx .graphml .geojson .json .shp .gpkg "
-    ".osm .pbf .xml .sqlite .zip"
+    ".jsonl .ndjson .osm .pbf .xml .sqlite .zip"
 )
 # Tables that would be misread, by the headers that give them away.
 _OTHER_TOOLS = {
@@ -54,9 +54,11 @@ _OTHER_TOOLS = {
     "network.columns.speed=u --set network.speed_unit=m/s, for fixed times, and "
     "--set network.node_columns.id=name",
 }
+_TABLES = ("table", "workbook", "parquet", "objects")
 _BY_SHAPE = {"LineString": "network", "Polygon": "shapes", "Point": "nodes"}
 
 
+@keeping_archives_open()
 def recognize(paths: list[Path], given: Mapping[str, Any]) -> dict[str, list[Path]]:
     """The files by role. `given` is the part of a scenario that the user set."""
     roles: dict[str, list[Path]] = defaultdict(list)
@@ -88,17 +90,33 @@ def recognize(paths: list[Path], given: Mapping[str, Any]) -> dict[str, list[Pat
             roles[role].append(path)
         if not found:
             unknown.append((path, why))
+    if "records" in roles:
+        others = [path for path, _ in unknown] + roles.get("demand", []) + roles.get("network", [])
+        joining = list(filter(_joins_records, others))
+        roles = {role: [p for p in files if p not in joining] for role, files in roles.items()}
+        roles = {role: files for role, files in roles.items() if files}
+        roles["records"] += joining
+        unknown = [each for each in unknown if each[0] not in joining]
     _check(roles, unknown)
     return dict(roles)
 
 
+def _joins_records(path: Path) -> bool:
+    """Whether it is a table with trips' ids, which may hold more columns of the records."""
+    with suppress(InputError), gathering():
+        return sniff(path) in _TABLES and all(map(names_trips, read_sheets(path)))
+    return False
+
+
+@keeping_archives_open()
 def record_files_in(paths: list[Path], columns: Mapping[str, Any]) -> list[Path]:
     """A file that the user names is taken at their word. Of a folder, only the trip records."""
     files: dict[Path, Path] = {}
     for path, named in _expanded(paths):
         read_bytes(path, 1)
         with suppress(InputError):
-            if named or "records" in _roles(path, {"records": {"columns": columns}}):
+            given = {"records": {"columns": columns}}
+            if named or "records" in _roles(path, given) or _joins_records(path):
                 files.setdefault(path.resolve(), path)
     if not files:
         raise InputError(
@@ -140,7 +158,11 @@ def _check(roles: dict[str, list[Path]], unknown: list[tuple[Path, str]]) -> Non
         else:
             note("warning", f"{path.name} is not used: {why}.")
     if not has_roads:
-        raise InputError("none of the files is a network or trip records; add one")
+        names = listed([path.name for files in roles.values() for path in files]) or "files"
+        raise InputError(
+            f"{names}: none of the files is a network or trip records; add one, or name it with "
+            "--set network.file=FILE"
+        )
     if "demand" in roles and "records" in roles:
         both = f"{roles['demand'][0]} and {roles['records'][0]}"
         raise InputError(f"{both} are both demand; leave one out")
@@ -153,7 +175,7 @@ def _check(roles: dict[str, list[Path]], unknown: list[tuple[Path, str]]) -> Non
 
 def _why_unknown(path: Path) -> str:
     first = ""
-    if sniff(path) in ("table", "workbook", "parquet"):
+    if sniff(path) in _TABLES:
         line, cells = read_sheets(path)[0].body[0]
         first = f" (line {line} has {listed(cells)})"
     return (
@@ -178,6 +200,8 @@ def _roles(path: Path, given: Mapping[str, Any]) -> list[str]:
     kind = sniff(path)
     if kind in LAYERS:
         shapes = shapes_in(path)
+        if kind == "json" and shapes - {"Polygon"} and holds_records(read_sheets(path)[0]):
+            return ["records"]
         # Lines place their own nodes, so the points beside them are not needed.
         shapes -= {"Point"} if len(shapes) > 1 else set()
         return sorted(_BY_SHAPE[shape] for shape in shapes)

@@ -17,7 +17,7 @@ from flagfall.city.options import InitOptions
 from flagfall.city.records import drafting, ride_times, whole_day
 from flagfall.city.records.behaviour import fit_drivers
 from flagfall.city.records.evidence import Evidence, add_history, evidence_in
-from flagfall.city.records.fares import fitted_fare
+from flagfall.city.records.fares import against_usual_fares, fitted_fare
 from flagfall.city.records.window import Window
 from flagfall.city.result import City
 from flagfall.city.street_fleet import size_on_streets
@@ -80,7 +80,8 @@ def write_scenario(
             allow_for_gridlock(draft, in_hours_and_km(found.roads, found.units), trips, scale, own)
         zones = found.roads.network.zone_ids
         evidence = evidence_in(found.observed, zones, section) if found.observed else None
-        market = _solve(draft, options, own, evidence, on_roads="network" in files)
+        is_timed = "network" in files and bool(found.observed and found.observed.source.has_times)
+        market = _solve(draft, options, own, evidence, timed_on_roads=is_timed)
         if found.observed and evidence and records:
             records |= evidence.report()
             add_price_elasticity(draft, market)
@@ -154,7 +155,9 @@ def _draft(
         tables.add_demand(draft, zones, found.trips, "taxi trips an hour, from the records")
         tables.add_table(draft, "profile", observed.profile())
         network = in_hours_and_km(found.roads, found.units)
-        records = observed.report() | drafting.add_times(draft, observed, network, found.boarding)
+        records = observed.report()
+        if observed.source.has_times:
+            records |= drafting.add_times(draft, observed, network, found.boarding)
         if options.door_to_door:
             drafting.add_places(draft, observed, network)
         draft.put("demand.scale", 1.0)
@@ -164,10 +167,14 @@ def _draft(
     else:
         tables.add_demand(draft, zones, found.trips, "GUESS: SYNTHETIC zones and demand")
         draft.guess("demand.scale", 1.0, "multiplies the synthetic trips")
-    fare = None
+    fare, money = None, 1.0
     if observed:
-        fare = fitted_fare(observed.trips("fare", "km", "hours", "rate"), observed.source.rates)
-    taxi_market.guess_prices(draft, list(found.trips), fare, options, cars=observed is None)
+        rides = observed.trips("fare", "km", "hours", "rate")
+        fare = fitted_fare(rides, observed.source.rates)
+        money = 1.0 if fare is None else against_usual_fares(rides, fare)
+    taxi_market.guess_prices(
+        draft, list(found.trips), fare, options, cars=observed is None, money=money
+    )
     if found.boarding:
         why = "hours: the part of a ride that does not grow with its length"
         draft.fit(ride_times.BOARDING, found.boarding, why)
@@ -181,7 +188,7 @@ def _solve(
     own: Mapping[str, Any],
     evidence: Evidence | None,
     *,
-    on_roads: bool,
+    timed_on_roads: bool,
 ) -> Market:
     """Fits and sizes the taxi market on the tables as they will be read back."""
     with tempfile.TemporaryDirectory() as scratch, gathering():
@@ -191,7 +198,7 @@ def _solve(
     def build() -> Market:
         return market_of(check_scenario(draft.data, {}, "init"), InputFolder(Path()), *sources)
 
-    if evidence and on_roads:
+    if evidence and timed_on_roads:
         ride_times.fit_to_roads(draft, build(), evidence.observed, own)
     if evidence and evidence.fleet:
         fit_drivers(draft, build, evidence.observed, own.get("fleets", {}).get("taxi", {}))

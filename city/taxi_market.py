@@ -9,6 +9,7 @@ from flagfall.city.draft import Draft, rounded
 from flagfall.city.fleet_notes import described, put_measured_fleet, put_raised_fleet
 from flagfall.city.options import InitOptions
 from flagfall.city.records.evidence import Evidence
+from flagfall.city.records.fares import USUAL_FARE
 from flagfall.city.sizing import MOST_WAIT_RATIO, FleetSizing, Target, first_skims, size_market
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import skims_at
@@ -25,28 +26,38 @@ LARGE = 1e6  # Zones x links.
 
 
 def guess_prices(
-    draft: Draft, classes: list[str], fare: Floats | None, options: InitOptions, *, cars: bool
+    draft: Draft,
+    classes: list[str],
+    fare: Floats | None,
+    options: InitOptions,
+    *,
+    cars: bool,
+    money: float = 1.0,
 ) -> None:
+    """`money` is the scale of the `fare`, on which the costs must be too."""
     if cars:
         draft.guess("car.cost_per_km", 0.3, "delete this section if all the trips are by taxi")
     for name in classes if len(classes) > 1 else ["everyone"]:
         if len(classes) > 1:
             draft.put(("classes", name, "matrix"), name)
-        draft.guess(("classes", name, "value_of_time"), 20.0, "money an hour")
-        draft.guess(("classes", name, "value_of_waiting"), 30.0, "money an hour")
-        draft.guess(("classes", name, "mode_dispersion"), 0.1, "per unit of money")
+        draft.guess(("classes", name, "value_of_time"), rounded(20 * money), "money an hour")
+        draft.guess(("classes", name, "value_of_waiting"), rounded(30 * money), "money an hour")
+        draft.guess(("classes", name, "mode_dispersion"), rounded(0.1 / money), "per unit of money")
     draft.put(f"{TAXI}.size", 1)
     keys = (f"{TAXI}.{key}" for key in ("flag_fall", "fare_per_km", "fare_per_hour"))
-    for index, (key, usual) in enumerate(zip(keys, (3.0, 1.2, 15.0), strict=True)):
+    for index, (key, usual) in enumerate(zip(keys, USUAL_FARE.tolist(), strict=True)):
         if fare is None:
             draft.guess(key, usual, "a typical fare")
         else:
-            draft.fit(key, round(float(fare[index]), 3), "to the recorded fares")
-    draft.guess(f"{TAXI}.cost_per_hour", 25.0, "what an hour of a taxi and its driver costs")
-    draft.guess(f"{TAXI}.cost_per_km", 0.2, "what a kilometre costs a driver")
-    draft.guess(
-        f"{TAXI}.search_dispersion", USUAL_DISPERSION, "higher means that drivers roam less"
-    )
+            draft.fit(
+                key, round(float(fare[index]), 3 if money >= 1 else 6), "to the recorded fares"
+            )
+    for key, usual, why in (
+        ("cost_per_hour", 25 * money, "what an hour of a taxi and its driver costs"),
+        ("cost_per_km", 0.2 * money, "what a kilometre costs a driver"),
+        ("search_dispersion", USUAL_DISPERSION / money, "higher means that drivers roam less"),
+    ):
+        draft.guess(f"{TAXI}.{key}", rounded(usual), why)
     if options.door_to_door:
         draft.put("network.door_to_door", True, "taxis drive and meet customers on the streets")
         draft.put(f"{TAXI}.{options.service or 'hail'}", {})

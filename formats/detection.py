@@ -35,7 +35,6 @@ _NOT_READ = {
     rb"(\xef\xbb\xbf)?\$VISION": "a Visum network; export its links as a shapefile",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file itself with git lfs pull",
     rb"(?i)\s*<(!doctype html|html)": "a web page; download the data file itself",
-    rb"\s*\[\s*\{": f"a JSON list; {_AS_TABLE}",
 }
 _OTHER_ZIPS = {
     ".ods": f"an OpenDocument sheet; {_AS_TABLE}",
@@ -55,7 +54,7 @@ _OTHER_ROOTS = {
 
 
 def sniff(path: Path) -> str:
-    """One of `_MARKS` or `_ROOTS`, or else workbook, json, tntp or table."""
+    """One of `_MARKS` or `_ROOTS`, or else workbook, json (a map), objects, tntp or table."""
     start, suffix = read_bytes(path, 300), bare_name(path).suffix
     if suffix in SHAPEFILE_PARTS:
         raise InputError(f"{path}: is a part of a shapefile; give the .shp file, with it beside")
@@ -87,8 +86,10 @@ def _text_format(path: Path, suffix: str) -> str:
         known = (what for roots, what in _OTHER_ROOTS.items() if root in roots.split())
         other = f"XML about <{root[:40]}>; give GraphML, OpenStreetMap, SUMO or MATSim, or a table"
         raise InputError(f"{path}: is {next(known, other)}")
-    if head.lstrip().startswith("{"):
-        return "json"
+    if re.match(r"\s*(\{|\[\s*\{)", head):
+        # GeoJSON names its features before any other list of objects.
+        is_map = '"FEATURE' in re.split(r"\[\s*\{", head)[0] and not re.search(r"\}\s*\{", head)
+        return "json" if is_map or suffix == ".geojson" else "objects"
     return "tntp" if "<NUMBER OF" in " ".join(head.split()) or suffix == ".tntp" else "table"
 
 

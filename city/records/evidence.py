@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from flagfall.city.draft import Draft, rounded
 from flagfall.city.records.observed import BY_ZONE, GAP, WAIT, ObservedRides
@@ -13,6 +14,7 @@ from flagfall.market.support.notes import counted, note
 
 FOLLOWED = 0.6  # If fewer rides lead to another in time, an id does not last a shift.
 OVERLAP = 0.25  # Hours. Rounded stamps cannot make one taxi's rides overlap by more.
+LONGEST_WAIT = 120.0  # Minutes. A longer one is a booking, whatever the others are.
 SHARED_IDS = 0.1  # If more rides do, an id stands for several taxis.
 
 
@@ -38,6 +40,7 @@ class Evidence(NamedTuple):
 
 def evidence_in(records: TripRecords, zones: list[Id], section: RecordsSection) -> Evidence:
     table = records.rides(zones)
+    table["wait"] = _without_bookings(table, section.booked_minutes)
     observed = ObservedRides(table, len(zones), records.hours, section.longest_gap)
     if (share := _overlapping(observed)) > SHARED_IDS:
         note(
@@ -92,6 +95,27 @@ def _overlapping(observed: ObservedRides) -> float:
     return float((until_next < limit).mean()) if len(until_next) else 0.0
 
 
+def _without_bookings(rides: pd.DataFrame, minutes: float | None) -> "pd.Series[float]":
+    """The waits, but for the rides that are marked as booked or were asked for long before."""
+    waits, marked = rides["wait"], rides["booked"] & rides["wait"].notna()
+    own = np.sort(60 * waits[rides["kept"] & ~marked].dropna())
+    if minutes is None and len(own):
+        # Waits thin out by degrees, and bookings lie beyond an empty stretch or far out.
+        usual = np.median(own[own <= LONGEST_WAIT]) if own[0] <= LONGEST_WAIT else 0.0
+        beyond = own[1:-2][(own[1:-2] >= 15) & (own[1:-2] > 1.5 * own[:-3])]
+        beyond = beyond[beyond > own[len(own) // 5]]
+        minutes = min(LONGEST_WAIT, max(30, 8 * usual), *np.floor(beyond[:1]))
+    booked = marked | (60 * waits >= (minutes or LONGEST_WAIT) - 1e-9)
+    if count := int((booked & rides["kept"]).sum()):
+        note(
+            "assumed",
+            f"{counted(count, 'ride')} booked ahead count as trips, but not among the waits: those "
+            f"marked so, or asked for {minutes or LONGEST_WAIT:.0f} minutes or more before. To "
+            "change that, set records.booked_minutes.",
+        )
+    return waits.mask(booked)
+
+
 def _mean_wait(observed: ObservedRides, records: TripRecords) -> float | None:
     columns = records.source.rows.columns
     if "request" not in columns:
@@ -107,8 +131,7 @@ def _mean_wait(observed: ObservedRides, records: TripRecords) -> float | None:
         f"Customers waited {60 * wait:.1f} minutes from the request to the "
         f"{'arrival of the taxi' if 'arrival' in columns else 'pickup'}."
         + (
-            f" That leaves out {counted(rest, 'ride')} with a wait that is blank, negative or over "
-            "two hours."
+            f" That leaves out {counted(rest, 'ride')} with a booking, or a blank or negative wait."
             if rest
             else ""
         ),

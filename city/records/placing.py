@@ -15,12 +15,13 @@ from flagfall.loading.zoning import with_zones
 from flagfall.market.errors import InputError
 from flagfall.market.network import Network
 from flagfall.market.support.arrays import Flags, Floats
-from flagfall.market.support.cells import Id, folded
+from flagfall.market.support.cells import Id, folded, in_order
 from flagfall.market.support.geometry import LON_LAT, km_between, reprojected, system_of
 from flagfall.market.support.notes import counted, note
 
 NEW_YORK_UNKNOWN = {264, 265}  # The Commission's codes for "unknown" and "outside the city".
 UNKNOWN = {"unknown", "outside", "outsideofnyc", "nv"}
+MOST_NODES_AS_ZONES = 100
 OFF_ROAD = 1.0  # Kilometres from the nearest node, unless the links are longer.
 
 
@@ -68,7 +69,9 @@ def by_centres(observed: TripRecords, centres: Centres) -> None:
 def by_nearness(observed: TripRecords, network: Network | None, count: int | None) -> Centres:
     """By the nearest of the network's zones if it has some, or else by clusters."""
     if not observed.has_points:
-        raise InputError("zones: the records have no coordinates to make zones of; leave this out")
+        raise InputError(
+            "zones: the records have no coordinates to make zones of; leave out --zones"
+        )
     places, in_degrees = observed.points(), observed.source.in_degrees
     _drop(observed, "unknown place", np.isfinite(places.sum(axis=1)))
     if network is not None:
@@ -88,6 +91,24 @@ def by_nearness(observed: TripRecords, network: Network | None, count: int | Non
     return centres._replace(reach=max(float(np.ceil(farthest * 10) / 10), OFF_ROAD))
 
 
+def by_nodes(observed: TripRecords, roads: Roads, count: int | None) -> Roads:
+    """If the records' places are the network's nodes, those are the zones, or are gathered."""
+    network = roads.network
+    place = {node: at for at, node in enumerate(network.node_ids)}
+    nodes = {zone: place[zone] for zone in in_order(observed.zones) if zone in place}
+    # Zones and nodes are both numbered from 1, so a match alone proves little.
+    is_likely = observed.source.may_be_nodes or len(nodes) > network.nodes / 2
+    if not is_likely or len(nodes) < 0.8 * len(observed.zones):
+        return roads
+    note("assumed", "The records' places are nodes of the network. If they are zones, add shapes.")
+    if network.coordinates is None or not (count or len(nodes) > MOST_NODES_AS_ZONES):
+        return dataclasses.replace(roads, network=with_zones(network, nodes))
+    in_degrees = can_locate(network, True)
+    points = np.vstack([node_points(network, in_degrees), [np.nan, np.nan]])
+    observed.set_points(points[[nodes.get(zone, -1) for zone in observed.zones]], in_degrees)
+    return roads
+
+
 def middles_of(observed: TripRecords) -> Centres:
     """The median place of the records in each of their zones that has coordinates."""
     middles = pd.DataFrame(observed.points()).groupby(observed.zone_places()).median()
@@ -105,7 +126,7 @@ def on_nearest_nodes(roads: Roads, centres: Centres) -> Roads:
     free, nodes = part == np.bincount(part).argmax(), dict[Id, int]()
     points = node_points(network, centres.in_degrees)
     if free.sum() < len(centres.zones):
-        raise InputError(f"zones: the roads have only {free.sum()} junctions; ask for fewer")
+        raise InputError(f"zones: the roads have only {free.sum()} junctions; lower --zones")
     near = _on_roads(centres.points, network, centres.in_degrees, 3.0)
     for zone, centre in zip(
         np.array(centres.zones, object)[near], centres.points[near], strict=True
@@ -127,7 +148,10 @@ def can_locate(network: Network, in_degrees: bool) -> bool:
 def node_points(network: Network, in_degrees: bool) -> Floats:
     """The nodes' coordinates, in the system of the records."""
     if network.coordinates is None:
-        raise InputError("to put the records' places on the roads, add the nodes' coordinates")
+        raise InputError(
+            "to put the records' places on the roads, add the nodes' coordinates, as with "
+            "network.coordinates"
+        )
     if not can_locate(network, in_degrees):
         key = "network.crs" if in_degrees else "records.crs"
         raise InputError(f"the records and the roads are in different coordinates; set {key}")

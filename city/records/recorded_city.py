@@ -38,6 +38,14 @@ class RecordedCity(NamedTuple):
 
 def recorded_city(observed: TripRecords, roads: Roads | None, sources: ZoneSources) -> RecordedCity:
     """`roads` have their zones already, if they or the shapes have some."""
+    if roads is None and not observed.source.has_times:
+        observed.time_by_distance()
+    elif (
+        roads
+        and not (roads.network.zones or sources.shapes or observed.has_points)
+        and observed.has_zones
+    ):
+        roads = placing.by_nodes(observed, roads, sources.clusters)
     centres = _give_zones(observed, roads, sources)
     middles, boarding = centres, 0.0
     needs_places = roads is None or not roads.network.zones
@@ -89,7 +97,10 @@ def _zones_as_roads(
 ) -> tuple[Roads, float]:
     zones = zone_links.joined_zones(observed.pairs())
     if len(zones) < 2:
-        raise InputError("the records have no trips between two zones; widen the window")
+        raise InputError(
+            "the records have no trips between two zones; check records.columns, or widen "
+            "--start and --end"
+        )
     share = observed.kept.sum()
     observed.keep_zones(set(zones), "zone with no trips to or from the rest")
     if observed.kept.sum() < share / 2:

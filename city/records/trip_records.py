@@ -9,26 +9,32 @@ import pandas as pd
 
 from flagfall.city.records import coverage
 from flagfall.city.records.window import Window
+from flagfall.formats.records.measures import USUAL_SPEED
 from flagfall.formats.records.reading import Records
 from flagfall.formats.tables.dates import as_text
 from flagfall.market.errors import InputError
+from flagfall.market.network import Network
 from flagfall.market.support.arrays import Floats, Ints
 from flagfall.market.support.cells import Id
 from flagfall.market.support.notes import counted, listed, note
 
 LONGEST_TRIP = 3.0  # Hours.
-LONGEST_WAIT = 2.0  # A longer one is a booking.
 TOP_SPEED = 130.0  # km/h
 MANY_DROPPED = 0.1
 _BEGUN = "begun before its trace"
 _OFF_ROADS = ("zone off the road network", "place off the road network")
+_NO_RIDES = {
+    "cancelled": "cancelled or refunded, by their status",
+    "negative fare": "refunds, by their negative fare",
+    "false start": "false starts, in which the taxi went nowhere",
+}
 _NOT_DEMAND = (
     *_OFF_ROADS,
     _BEGUN,
     "outside the window",
     "dated apart from the rest",
     "repeated",
-    "cancelled",
+    *_NO_RIDES,
 )
 _SIDES = ("from", "to")
 
@@ -41,10 +47,13 @@ class TripRecords:
         self._window, self.kept = window, np.ones(len(records.rows), dtype=bool)
         self.dropped: dict[str, int] = {}
         self._firsts: dict[str, str] = {}
+        self._faulty = ~self.kept  # Dropped, though they may be real trips.
         rows = self._all
         self.drop("incomplete row", ~rows["whole"])
         self.drop("cancelled", rows.get("cancelled", False))
-        self.drop("unreadable time", (rows["pickup"] + rows["hours"]).isna())
+        self.drop("negative fare", rows.get("fare", 0) < 0)
+        times = rows[["pickup", "hours"] if records.has_times else ["pickup"]]
+        self.drop("unreadable time", times.isna().any(axis=1))
         self.drop("unreadable distance", np.isinf(rows["km"]))
         self._drop_repeats()
         self._real = self.kept.copy()  # A trip that is no use as demand still ends a taxi's gap.
@@ -52,18 +61,23 @@ class TripRecords:
         self.drop(_BEGUN, rows.get("begun", False))
         self.drop("unfinished where its trace ends", rows.get("unfinished", False))
         # Between rounded stamps, a short ride seems to take no time, and others too long.
-        stamps = (rows["pickup"] + 3600 * rows["hours"]).round()[self.kept & ~rows["timed"]]
+        stamps = (rows["pickup"] + 3600 * rows["hours"].fillna(0)).round()[
+            self.kept & ~rows["timed"]
+        ]
         grain = coverage.grain_of(np.append(stamps, rows["pickup"][self.kept])) / 3600
         slack = np.where(rows["timed"] | (grain < 1 / 60), 0.0, grain)
         instant = (rows["hours"] + (slack > 1 / 60) * 1e-9 <= 0).to_numpy()
-        self._real &= ~instant
+        # With no distance to go by, only the briefest are taken for false starts.
+        briefest = np.where(rows["km"].isna(), 1, 3 * (rows["km"] < 0.1)) / 60
+        false = ((rows["hours"] >= 0) & (rows["hours"] < briefest) & (slack <= 1 / 60)).to_numpy()
+        self._real &= ~instant & ~false
+        self.drop("false start", false)
         self.drop("no positive duration", instant)
         self.drop("longer than three hours", rows["hours"] > LONGEST_TRIP)
         self.drop("no distance", rows["km"] <= 0)
         self.drop(
             f"faster than {TOP_SPEED:g} km/h", rows["km"] > TOP_SPEED * (rows["hours"] + slack)
         )
-        self.drop("negative fare", rows.get("fare", 0) < 0)
 
     @property
     def hours(self) -> float:
@@ -97,6 +111,38 @@ class TripRecords:
         self._all["start"], self._all["end"] = places.astype(np.int32).reshape(2, -1)
         self.keep_zones(set(zones), reason)
 
+    def set_points(self, by_zone: Floats, in_degrees: bool) -> None:
+        """Puts each zone's place in the stead of the zone."""
+        points = np.vstack([by_zone, [np.nan, np.nan]])
+        for side, key in zip(_SIDES, ("start", "end"), strict=True):
+            self._all[[f"{side}_x", f"{side}_y"]] = points[self._all.pop(key)]
+        self.source = self.source._replace(in_degrees=in_degrees)
+
+    def time_by_roads(self, network: Network) -> None:
+        """Gives requests their ride times on the empty roads, which are in hours."""
+        hours = network.cheapest(network.free_time)
+        np.fill_diagonal(hours, np.inf)
+        np.fill_diagonal(hours, hours.min(axis=1) / 2)
+        start, end = (self._places(network.zone_ids)[self._all[key]] for key in ("start", "end"))
+        self._all["hours"] = np.nan_to_num(hours[start, end], posinf=0.0)
+        note("assumed", "The records have no ride times, so each ride takes the roads' time.")
+
+    def time_by_distance(self) -> None:
+        """Gives requests their ride times where there are no roads."""
+        fix = "records.columns.dropoff or records.columns.duration"
+        if not self.has_points:
+            raise InputError(
+                "these trip records have no column for the time of the drop-off, or the duration; "
+                f"name it with {fix}, or add a road network"
+            )
+        self.drop("no distance", self._all["km"].isna())
+        self._all["hours"] = self._all["km"].fillna(0.0) / USUAL_SPEED
+        note(
+            "warning",
+            f"The records have no ride times, so every ride goes at {USUAL_SPEED:g} km/h. Add a "
+            f"road network, or if a column has them, set {fix}.",
+        )
+
     def keep_zones(self, zones: Collection[Id], reason: str) -> None:
         # The last place is that of -1, a record with no zone.
         known = np.array([*(zone in zones for zone in self.zones), False])
@@ -111,8 +157,7 @@ class TripRecords:
 
     def rides(self, zones: list[Id]) -> pd.DataFrame:
         """The table that `ObservedRides` takes, in which `zones` have their places."""
-        rows, place = self._all[self._real], {zone: at for at, zone in enumerate(zones)}
-        places = np.array([*(place.get(zone, -1) for zone in self.zones), -1])
+        rows, places = self._all[self._real], self._places(zones)
         start, end, pickup = places[rows["start"]], places[rows["end"]], rows["pickup"].to_numpy()
         starts, ends = np.transpose(self._spans)
         # A wait ends when the taxi arrives, if the records say when that was.
@@ -124,7 +169,8 @@ class TripRecords:
                 "end": end,
                 "pickup": pickup / 3600,
                 "hours": rows["hours"],
-                "wait": wait.where((wait >= 0) & (wait <= LONGEST_WAIT)),
+                "wait": wait.where(wait >= 0),
+                "booked": rows.get("booked", False),
                 "vehicle": rows.get("vehicle", -1),
                 "censored_at": self._window.before_end(
                     ends[starts.searchsorted(pickup, "right") - 1]
@@ -147,7 +193,8 @@ class TripRecords:
 
     def report(self) -> dict[str, Any]:
         for reason, count in self.dropped.items():
-            note("dropped", f"{counted(count, 'record')}: {reason} ({self._firsts[reason]}).")
+            what = _NO_RIDES.get(reason, reason)
+            note("dropped", f"{counted(count, 'record')}: {what} ({self._firsts[reason]}).")
         kept = int(self.kept.sum())
         note(
             "read",
@@ -155,7 +202,16 @@ class TripRecords:
             f"{as_text(self.minutes[0])} to {as_text(self.minutes[-1])}. "
             "If the file is only a sample, raise demand.scale.",
         )
-        lost = sum(count for reason, count in self.dropped.items() if reason not in _NOT_DEMAND)
+        # A trip outside the minutes that are covered has taken its share of the hours with it.
+        pickups = self._all["pickup"].to_numpy()[self._faulty]
+        lost, untimed = np.isin(pickups // 60, self.minutes // 60).sum(), np.isnan(pickups).sum()
+        if untimed > MANY_DROPPED * (kept + untimed):
+            note(
+                "warning",
+                f"{untimed / (kept + untimed):.0%} of the trips have no readable time of pickup. "
+                "If they fall within the hours that the rest cover, the demand is that much too "
+                "low: correct them, or raise demand.scale.",
+            )
         if lost > MANY_DROPPED * (kept + lost):
             note(
                 "warning",
@@ -176,12 +232,24 @@ class TripRecords:
         of_file = f" of {files[file].name}" if len(files) > 1 else ""
         self._firsts.setdefault(reason, f"first on line {line}{of_file}")
         self.kept &= ~lost
+        if reason not in _NOT_DEMAND:
+            self._faulty |= lost
         if not self.kept.any():
             why = "; ".join(f"{n:,} {why} ({self._firsts[why]})" for why, n in self.dropped.items())
             if reason == "outside the window":
                 first, last = map(as_text, self._all["pickup"][lost].agg(["min", "max"]))
                 why += f". The records run from {first} to {last}; the window is {self._window}"
-            raise InputError(f"{', '.join(map(str, files[:3]))}: no record is left: {why}")
+            fix = (
+                "see --start, --end, --daily and --days"
+                if "window" in reason
+                else "check records.columns and the units"
+            )
+            raise InputError(f"{', '.join(map(str, files[:3]))}: no record is left: {why}; {fix}")
+
+    def _places(self, zones: list[Id]) -> Ints:
+        """The place in `zones` of each of the records' own, and last that of -1."""
+        place = {zone: at for at, zone in enumerate(zones)}
+        return np.array([*(place.get(zone, -1) for zone in self.zones), -1])
 
     def _drop_repeats(self) -> None:
         """Two trips can look alike within a file, unless they share an id or a vehicle."""

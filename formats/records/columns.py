@@ -1,26 +1,48 @@
 """The columns that trip records need, and how a table of them is told from other tables."""
 
 import re
+from collections.abc import Collection
 from itertools import islice
+from typing import NamedTuple
 
-from flagfall.formats.records.recognition import KEY, recognized
+from flagfall.formats.records.recognition import KEY, TRIP_ID, recognized
 from flagfall.formats.records.samples import Sample, kind_of
-from flagfall.formats.tables.headers import Columns, Header, with_units
+from flagfall.formats.tables.blocks import Block
+from flagfall.formats.tables.dates import is_midnight
+from flagfall.formats.tables.headers import Header, with_units
 from flagfall.formats.tables.sheets import Sheet
 from flagfall.market.errors import InputError, suggest
+from flagfall.market.scenario.file_keys import RecordsSection
 from flagfall.market.support import units
 from flagfall.market.support.cells import plain
 from flagfall.market.support.notes import gathering, listed
 
 SAMPLE = 300  # Rows.
+MOMENTS = ("pickup", "dropoff", "request", "arrival")
 ROLES = (
-    *("pickup", "dropoff", "date", "dropoff_date", "duration", "request", "arrival"),
-    *("from", "to", "from_x", "from_y", "to_x", "to_y", "from_point", "to_point"),
-    *("distance", "fare", "rate", "vehicle", "id", "status"),
-    *("time", "x", "y", "occupied"),  # Of a GPS trace.
+    *(*MOMENTS, "date", "dropoff_date", "duration"),
+    *("from", "to", "from_x", "from_y", "to_x", "to_y", "from_point", "to_point", "route"),
+    *("distance", "fare", "rate", "vehicle", "id", "status", "cancelled", "booked"),
+    *("time", "x", "y", "point", "occupied"),  # Of a GPS trace.
 )
 _ROADS = r"cap(acity)?|lanes?|highway|oneway|directed|freespeed|maxspeed|speedlimit|linkid"
 _COUNTS = r"n?trips|tripcount|volume|demand|flow|count"
+
+
+class RecordColumns(NamedTuple):
+    place: str
+    header: Header
+    roles: dict[str, Sample]
+
+    @property
+    def is_trace(self) -> bool:
+        return "time" in self.roles or "occupied" in self.roles
+
+    @property
+    def moments(self) -> dict[str, str]:
+        """How each column of moments reads, the pickup's first."""
+        roles = ("time", *MOMENTS)
+        return {role: self.roles[role].moment for role in roles if role in self.roles}
 
 
 def holds_records(sheet: Sheet) -> bool:
@@ -28,15 +50,33 @@ def holds_records(sheet: Sheet) -> bool:
     with gathering():
         header, samples = _sampled(sheet)
         found = recognized(samples, {})
-    if "occupied" in found and "time" in found:
+    if "time" in found:  # A table of nodes may have dates too, but each node only once.
+        return "occupied" in found or "vehicle" in found or found["time"].place == 0
+    is_for_others = any(map(_is_for_others, header.names))
+    if not (first := found.get("pickup") or found.get("request")):
+        # A log of dated fares is no network, though it has no times of day.
+        return {"date", "fare"} <= set(found) and not is_for_others
+    if first.rank == 0 and first.moment != "number":
         return True
-    if "pickup" not in found:  # A log of dated fares is no network, though it has no times of day.
-        return {"date", "fare"} <= set(found) and not any(map(_is_for_others, header.names))
-    if found["pickup"].rank == 0:
-        return True
-    if any(map(_is_for_others, header.names)):
-        return False
-    return "dropoff" in found or bool({"to", "to_x", "to_point"} & set(found))
+    # A link's time and a road's line are no ride's, unless more shows that they are.
+    of_rides = names_trips(sheet) or (
+        "vehicle" in found and not found["vehicle"].says("^car$|^taxi$")
+    )
+    if first.moment == "number":
+        is_called_so = (
+            first.side or "request" in found or re.search("(?i)request|ride", sheet.path.name)
+        )
+        are_periods = len(set(first.cells)) < min(len(first.cells) / 2, 25)
+        is_for_others |= are_periods or not (is_called_so or of_rides)
+    has_route = "route" in found and (of_rides or first.side is not None)
+    return not is_for_others and (
+        has_route or bool({"dropoff", "to", "to_x", "to_point"} & set(found))
+    )
+
+
+def names_trips(sheet: Sheet) -> bool:
+    """Whether it has a column of trips' ids, by which it may join other records."""
+    return any(re.fullmatch(TRIP_ID, plain(name)) for name in sheet.body[0][1])
 
 
 def _is_for_others(name: str) -> bool:
@@ -44,57 +84,56 @@ def _is_for_others(name: str) -> bool:
     return bool(re.fullmatch(f"{_ROADS}|{_COUNTS}", units.split_unit(name)[0]))
 
 
-def find_columns(sheet: Sheet, columns: Columns | None) -> Header:
-    """`columns` are the user's own. An empty name there means that no column has the role."""
+def find_columns(
+    sheet: Sheet, section: RecordsSection, elsewhere: Collection[str]
+) -> RecordColumns:
+    """The user's own columns hold, but for those that are `elsewhere`, in another of the files.
+
+    An empty name among them means that no column has the role.
+    """
     header, samples = _sampled(sheet)
     given: dict[str, Sample | None] = {}
-    for role, column in (columns or {}).items():
+    for role, column in (section.columns or {}).items():
         if role not in ROLES:
             raise InputError(f"{KEY}.{role}: unknown key; {suggest(role, ROLES)}")
         own = [s for s in samples if column == s.place + 1 or plain(str(column)) == s.plain]
-        if column != "" and not own:
+        if own or column == "":
+            given[role] = own[0] if column != "" else None
+        elif plain(str(column)) not in elsewhere:
             raise InputError(
                 f'{sheet.place}: no column "{column}" for {KEY}.{role}; '
                 + suggest(str(column), header.names)
             )
-        given[role] = own[0] if column != "" else None
-    found = recognized(samples, given)
+    found = recognized(samples, given, section.axes)
     header = header._replace(places={role: each.place for role, each in found.items()})
     for role, each in found.items():
         if role not in given and [s.plain for s in samples].count(each.plain) > 1:
             raise InputError(f'{sheet.place}: two columns are called "{each.name}"; rename one')
-    if lacking := _lacking(found):
-        what, roles = lacking
-        example = ", ".join(f'{role}="NAME"' for role in roles.split())
-        raise InputError(
-            f"{sheet.place}: these trip records have no column for {what} among "
-            f"{listed(header.names, 25)}; name it with --set '{KEY}={{{example}}}'"
-        )
-    return header
+    return RecordColumns(sheet.place, header, found)
 
 
-def _lacking(found: dict[str, Sample]) -> tuple[str, str] | None:
-    if "occupied" in found:
-        needs = {"the time of a fix": ["time"], "the place of a fix": ["x y"]}
-    else:
+def lacking(columns: RecordColumns) -> str | None:
+    """What is missing for its rows to be rides or fixes, and how to supply it."""
+    if columns.is_trace:
         needs = {
-            "the time of the pickup": ["pickup"],
-            "where trips start and end": [
-                "from to",
-                "from_x from_y to_x to_y",
-                "from_point to_point",
-            ],
-            "the time of the drop-off, or the duration": ["dropoff", "duration"],
+            "the time of a fix": ["time"],
+            "the place of a fix": ["x y", "point"],
+            "whether the taxi is occupied, without which they show no rides": ["occupied"],
         }
-    moment = found.get("pickup") or found.get("time")
-    if moment and moment.kind == "clock":
-        needs["the date"] = ["date"]
-    unmet = (
-        (what, ways[0])
-        for what, ways in needs.items()
-        if not any(set(way.split()) <= set(found) for way in ways)
-    )
-    return next(unmet, None)
+    else:
+        ends = ["from to", "from_x from_y to_x to_y", "from_point to_point", "route"]
+        # From a request to the drop-off is more than the ride.
+        first = ["pickup"] if "dropoff" in columns.roles else ["pickup", "request"]
+        needs = {"the time of the pickup": first, "where trips start and end": ends}
+    for what, ways in needs.items():
+        if not any(set(way.split()) <= set(columns.roles) for way in ways):
+            example = ", ".join(f'{role}="NAME"' for role in ways[0].split())
+            return (
+                f"these {'GPS fixes' if columns.is_trace else 'trip records'} have no column for "
+                f"{what} among {listed(columns.header.names, 25)}; name it with "
+                f"--set '{KEY}={{{example}}}'"
+            )
+    return None
 
 
 def _sampled(sheet: Sheet) -> tuple[Header, list[Sample]]:
@@ -106,7 +145,37 @@ def _sampled(sheet: Sheet) -> tuple[Header, list[Sample]]:
         header = Header([f"column {place}" for place in range(1, len(names) + 1)], {}, line)
     header = with_units(sheet, header)
     rows = [row for line, row in islice(sheet.rows(), SAMPLE) if line >= header.first_line]
-    return header, [
+    samples = [
         Sample(place, name, [row[place] for row in rows if place < len(row)])
         for place, name in enumerate(header.names)
     ]
+    return header, samples if len(rows) < SAMPLE - 2 else _read_on(sheet, header, samples)
+
+
+def _read_on(sheet: Sheet, header: Header, samples: list[Sample]) -> list[Sample]:
+    """A column of times or places that starts blank or constant is read until it says more."""
+
+    def is_mute(cells: list[str]) -> bool:
+        return len(set(cells)) < 2 or all(map(is_midnight, set(cells)))
+
+    telling = [s for s in samples if s.side or s.is_timely or s.name.startswith("column ")]
+    mute = {
+        s.place
+        for s in telling
+        if is_mute(s.cells) and not (s.kind == "date" and ":" not in s.cells[0])
+    }
+    for part in sheet.parts() if mute else ():
+        for place in list(mute):
+            if isinstance(part, Block) and place < part.width:
+                cells = part.column(place)
+            else:
+                cells = [row[place] for _, row in part if place < len(row)]
+            known = samples[place]
+            new = [cell for cell in dict.fromkeys(cells) if cell != header.names[place]]
+            longer = Sample(place, known.name, known.cells + new[:SAMPLE])
+            if not is_mute(longer.cells):
+                samples[place] = longer
+                mute.remove(place)
+        if not mute:
+            break
+    return samples

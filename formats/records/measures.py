@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from flagfall.formats.records.columns import RecordColumns
 from flagfall.formats.records.rows import Arrays
 from flagfall.formats.records.samples import unit_in
 from flagfall.formats.tables.headers import Header
@@ -16,6 +17,11 @@ from flagfall.market.support.units import HOURS, KILOMETRES, nearest_unit
 DETOUR = 1.3  # A ride's usual length over the straight line.
 USUAL_SPEED = 22.0  # km/h
 USUAL_RIDE = 0.2  # Hours.
+SPANS = HOURS | {
+    "day": 24.0,
+    "us": 1 / 3.6e9,
+    "ns": 1 / 3.6e12,
+}  # The units of durations, in hours.
 
 
 def is_from_new_york(header: Header) -> bool:
@@ -51,23 +57,23 @@ def set_places(rows: Arrays, crs: str | None, map_crs: str | None) -> bool:
     return in_degrees
 
 
-def set_hours(rows: Arrays, header: Header, given: str | None) -> str | None:
+def set_hours(rows: Arrays, columns: RecordColumns, given: str | None) -> str | None:
     """A duration is believed before the stamps, which may be rounded. Returns a guessed unit."""
     by_stamps = rows.pop("dropoff", np.full(len(rows["pickup"]), np.nan)) / 3600
     timed, guess = rows.pop("timed", None), None
-    if "duration" in rows:
-        name, amounts = header.names[header.places["duration"]], rows.pop("duration")
+    if np.isfinite(amounts := rows.pop("duration", np.zeros(0))).any():
+        name = columns.roles["duration"].name
         unit = given or unit_in(name, HOURS)
         if unit is None:
             fit = median_ratio(by_stamps, amounts)
             usual = fit if np.isfinite(fit) else USUAL_RIDE / median_ratio(amounts)
-            unit = guess = nearest_unit(HOURS, usual)[0] if np.isfinite(usual) else "min"
+            unit = guess = nearest_unit(SPANS, usual)[0] if np.isfinite(usual) else "min"
             fix = "If not, set records.duration_unit."
             note(
                 "assumed" if np.isfinite(fit) else "warning",
                 f"{name} is taken to be in {unit}. {fix}",
             )
-        timed = amounts * HOURS[unit]
+        timed = np.fmin(amounts * SPANS[unit], np.nan if timed is None else timed)
     if timed is not None:
         both = (timed > 0) & (timed < 3) & (by_stamps >= 0) & (by_stamps < 3)
         stated, stamped = timed[both].sum(), by_stamps[both].sum()
@@ -83,7 +89,7 @@ def set_hours(rows: Arrays, header: Header, given: str | None) -> str | None:
     return guess
 
 
-def set_km(rows: Arrays, header: Header, given: str | None, in_degrees: bool) -> str | None:
+def set_km(rows: Arrays, columns: RecordColumns, given: str | None, in_degrees: bool) -> str | None:
     """Returns the unit of distance, if it was guessed."""
     straight = np.full(len(rows["pickup"]), np.nan)
     if "from_x" in rows and "to_x" in rows:
@@ -96,9 +102,9 @@ def set_km(rows: Arrays, header: Header, given: str | None, in_degrees: bool) ->
         # A trip that ends where it began still went somewhere.
         rows.setdefault("km", np.where(straight > 0, DETOUR * straight, np.nan))
         return None
-    name = header.names[header.places["distance"]]
+    name = columns.roles["distance"].name
     unit = given or unit_in(name, KILOMETRES)
-    guess = None if unit else _distance_unit(name, amounts, rows["hours"], straight, header)
+    guess = None if unit else _distance_unit(name, amounts, rows["hours"], straight, columns.header)
     rows["km"] = amounts * KILOMETRES[unit or guess or "km"]
     if unit and not 0.9 < (detour := median_ratio(rows["km"], straight)) < 3 and detour > 0:
         note(

@@ -1,27 +1,34 @@
 """Turns the cells of trip records into numbers, some thousand rows at a time."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flagfall.formats.records.samples import POINT
+from flagfall.formats.records.columns import RecordColumns
+from flagfall.formats.records.samples import points_in, unit_in
 from flagfall.formats.tables import dates
 from flagfall.formats.tables.dates import DAY, Calendar
-from flagfall.formats.tables.headers import Header
-from flagfall.formats.tables.reading import parts_of
-from flagfall.formats.tables.sheets import Sheet
 from flagfall.formats.tables.table import TRUTHS, Table
+from flagfall.market.errors import InputError
+from flagfall.market.support import cells
 from flagfall.market.support.arrays import Floats
-from flagfall.market.support.cells import BLANKS, Id, as_id, folded, number, plain
+from flagfall.market.support.cells import Id, as_id, folded, plain
+from flagfall.market.support.geometry import km_between
 from flagfall.market.support.notes import note
+from flagfall.market.support.units import MONEY
 
 Arrays = dict[str, NDArray[Any]]
-_NOT_MADE = re.compile(r"(?i)cancel|no.?show|reject|declin|fail|unserved|expired|abort|no.?driver")
-_OCCUPIED = dict.fromkeys(("occupied", "busy", "hired", "pob", "loaded", "on", "ontrip"), 1.0)
-_OCCUPIED |= dict.fromkeys(("vacant", "free", "empty", "available", "idle", "off"), 0.0)
+# What stands where a file lacks the column. The rest are NaN.
+BLANKS = dict.fromkeys(("start", "end", "vehicle", "rate", "occupied"), -1) | {"id": 0}
+BLANKS |= dict.fromkeys(("cancelled", "booked", "begun", "unfinished"), False)
+_NOT_MADE = (
+    r"cancel|no.?show|reject|declin|fail|unserved|expired|abort|no.?driver|refund|void|revers|"
+    r"chargeback|unfulfilled|^test$"
+)
+_BOOKED = r"pre.?(book|order)|schedul|advance|reserv|later"
 
 
 class Numbering:
@@ -34,7 +41,9 @@ class Numbering:
     def __call__(self, texts: list[str]) -> NDArray[np.int32]:
         for text in dict.fromkeys(texts):
             if text not in self._by_text:
-                self._by_text[text] = -1 if text.lower() in BLANKS else self._number(as_id(text))
+                self._by_text[text] = (
+                    -1 if text.lower() in cells.BLANKS else self._number(as_id(text))
+                )
         return np.fromiter(map(self._by_text.__getitem__, texts), np.int32)
 
     def _number(self, name: Id) -> int:
@@ -46,12 +55,18 @@ class Numbering:
         return place
 
 
-def calendar_of(sheet: Sheet, header: Header, order: str | None) -> Calendar:
-    """Reads on until some date shows whether the day or the month comes first."""
+def calendar_of(
+    parts: Iterable[Table], columns: RecordColumns, order: str | None
+) -> tuple[Calendar, InputError | None]:
+    """Reads on until some date shows whether the day or the month comes first.
+
+    If none does, it also returns the refusal, which another file may yet spare.
+    """
     calendar, doubt = Calendar(order), None
-    for table in parts_of(sheet, header, None):
-        roles = [role for role in ("pickup", "dropoff", "time") if role in table]
-        times = [text for role in roles for text in _moments(table, role)]
+    roles = [role for role, kind in columns.moments.items() if kind == "stamp"]
+    roles += [role for role in ("date", "dropoff_date") if role in columns.roles]
+    for table in parts:
+        times = [text for role in roles for text in table.texts(role)]
         if (day := calendar.doubtful(times)) and doubt is None:
             doubt = table.error(
                 next(at for at, time in enumerate(times) if time.startswith(day)) % len(table),
@@ -59,61 +74,38 @@ def calendar_of(sheet: Sheet, header: Header, order: str | None) -> Calendar:
                 "say which with --dates day-first or --dates month-first",
             )
         if calendar.order or (doubt is None and all(time[:4].isdecimal() for time in times[:9])):
-            return calendar
-    if doubt is not None:
-        raise doubt
-    return calendar
+            return calendar, None
+    return calendar, doubt
 
 
-def fixes_of(table: Table, calendar: Calendar) -> Arrays:
-    time, offset = _read_moments(table, "time", calendar)
-    flag = _each(table.texts("occupied"), _occupancy)
-    words = [text for text in table.texts("occupied") if text.lower() not in BLANKS]
-    if np.isnan(flag).sum() > len(table) - len(words) / 2:
-        cause = f"{table.name('occupied')} must be 1 with a customer, and 0 without"
-        raise table.error(int(np.isnan(flag).argmax()), cause)
-    if re.search("vacant|empty|free|available", plain(table.name("occupied"))):
-        flag = 1 - flag
-    places = {axis: table.numbers_or_nan(axis) for axis in "xy"}
-    return {"time": time, "offset": offset, "occupied": flag, **places}
-
-
-def trips_of(table: Table, calendar: Calendar, zones: Numbering) -> Arrays:
-    """Distances and durations are in the file's own units. Only what it has is there."""
-    pickup, offset = _read_moments(table, "pickup", calendar)
-    arrays: Arrays = {"pickup": pickup, "offset": offset}
-    for role in filter(table.__contains__, ("dropoff", "request", "arrival")):
-        clock, own_offset = _read_moments(table, role, calendar)
-        after = clock - pickup - np.nan_to_num(own_offset - offset)
-        if _is_clock(table, role) and not (role == "dropoff" and "dropoff_date" in table):
-            after = (after + DAY / 2) % DAY - DAY / 2  # Midnight may lie between the two.
-        arrays[role] = after
+def numbers_of(table: Table, columns: RecordColumns, calendar: Calendar) -> Arrays:
+    """Times, distances and durations are in the file's own units. Only what it has is there."""
+    arrays = _moments(table, columns, calendar) | _places(table, columns)
     if "duration" in table:
-        as_clock = _is_clock(table, "duration")
-        durations = (
-            _each(table.texts("duration"), lambda t: dates.seconds_in(t) / 3600)
-            if as_clock
-            else None
-        )
-        arrays["timed" if as_clock else "duration"] = (
-            table.numbers_or_nan("duration") if durations is None else durations
-        )
-    if "from" in table and "to" in table:
-        arrays |= {"start": zones(table.texts("from")), "end": zones(table.texts("to"))}
-    for side in ("from", "to"):
-        if f"{side}_x" in table and f"{side}_y" in table:
-            arrays |= {f"{side}_{axis}": table.numbers_or_nan(f"{side}_{axis}") for axis in "xy"}
-        elif f"{side}_point" in table:
-            x, y = np.transpose([*map(_point, table.texts(f"{side}_point"))])
-            arrays |= {f"{side}_x": x, f"{side}_y": y}
+        arrays["duration"] = table.numbers_or_nan("duration")
+        if np.isnan(arrays["duration"]).any():
+            texts = table.texts("duration")
+            hours = _each(texts, dates.seconds_in) / 3600
+            # 12:30 is in hours or in minutes, so its unit is worked out like a number's.
+            open_to_doubt = _each(texts, lambda text: bool(re.fullmatch(r"\d+:\d+", text))) > 0
+            arrays["duration"][open_to_doubt] = hours[open_to_doubt]
+            arrays["timed"] = np.where(open_to_doubt, np.nan, hours)
     arrays |= {role: table.numbers_or_nan(role) for role in ("distance", "fare") if role in table}
     if "distance" in table and (missing := np.isnan(arrays["distance"])).any():
-        written = _each(table.texts("distance"), lambda text: text.lower() not in BLANKS)
+        written = _each(table.texts("distance"), lambda text: text.lower() not in cells.BLANKS)
         arrays["distance"][missing & (written > 0)] = np.inf
-    if "status" in table:
-        arrays["cancelled"] = _each(table.texts("status"), lambda t: bool(_NOT_MADE.search(t))) > 0
+    if "fare" in table and (money := unit_in(table.name("fare"), MONEY)):
+        note("read", f"{table.name('fare')} is in {money}, so it is divided by 100.")
+        arrays["fare"] *= MONEY[money]
+    if "status" in table or "cancelled" in table:
+        arrays["cancelled"] = _says(table, "status", _NOT_MADE) | _says(
+            table, "cancelled", _NOT_MADE
+        )
+    if "booked" in table:
+        arrays["booked"] = _says(table, "booked", _BOOKED)
     if "id" in table:
-        arrays["id"] = np.fromiter(map(hash, table.texts("id")), np.int64)
+        ids = (text.removesuffix(".0") for text in table.texts("id"))
+        arrays["id"] = np.fromiter(map(hash, ids), np.int64)
     return arrays
 
 
@@ -127,37 +119,62 @@ def whole_rows(table: Table, ragged: bool) -> NDArray[np.bool_]:
     return whole
 
 
-def _is_clock(table: Table, role: str) -> bool:
-    return any(dates.kind_of(text) == "clock" for text in table.texts(role)[:20])
+def _moments(table: Table, columns: RecordColumns, calendar: Calendar) -> Arrays:
+    """A fix's time stands under "pickup". A column with offsets from UTC has those beside it."""
+    arrays: Arrays = {}
+    for role in filter(table.__contains__, ("date", "dropoff_date")):
+        days, which = np.unique(table.texts(role), return_inverse=True)
+        arrays[role] = calendar.read(days.tolist())[0][which] // DAY * DAY
+    for role, kind in columns.moments.items():
+        key = role.replace("time", "pickup")
+        if kind == "number":
+            seconds, offset = table.numbers_or_nan(role), np.full(len(table), np.nan)
+        elif kind == "clock":
+            seconds, offset = _each(table.texts(role), dates.time_of_day).T
+        else:
+            seconds, offset = calendar.read(table.texts(role))
+        arrays[key] = seconds
+        if re.search("utc|gmt", plain(table.name(role))):
+            offset = np.nan_to_num(offset)
+        if np.isfinite(offset).any():
+            arrays[f"{key}_offset"] = offset
+    return arrays
 
 
-def _moments(table: Table, role: str) -> list[str]:
-    if "date" not in table or not _is_clock(table, role):
-        return table.texts(role)
-    days = table.texts("dropoff_date" if role == "dropoff" and "dropoff_date" in table else "date")
-    return list(map(dates.joined, days, table.texts(role)))
+def _places(table: Table, columns: RecordColumns) -> Arrays:
+    arrays: Arrays = {}
+
+    def lines(role: str) -> list[Floats]:
+        order = -1 if columns.roles[role].latitude_first else 1
+        found = (points_in(text)[:, ::order] for text in table.texts(role))
+        return [line if len(line) else np.full((1, 2), np.nan) for line in found]
+
+    routes = lines("route") if "route" in table else []
+    for prefix, at in (("", 0), ("from_", 0), ("to_", -1)):
+        if f"{prefix}x" in table and f"{prefix}y" in table:
+            arrays |= {prefix + axis: table.numbers_or_nan(prefix + axis) for axis in "xy"}
+        elif own := lines(f"{prefix}point") if f"{prefix}point" in table else prefix and routes:
+            arrays[f"{prefix}x"], arrays[f"{prefix}y"] = np.transpose([line[at] for line in own])
+    # A line of two points is only the way as the crow flies.
+    if any(len(line) > 2 for line in routes):
+        steps = (km_between(r[:-1], r[1:], bool(np.abs(r).max() <= 180)) for r in routes)
+        arrays["km"] = np.array([each.sum() if len(each) else np.nan for each in steps])
+    return arrays
 
 
-def _read_moments(table: Table, role: str, calendar: Calendar) -> tuple[Floats, Floats]:
-    clock, offset = calendar.read(_moments(table, role))
-    in_utc = re.search("utc|gmt", plain(table.name(role)))
-    return clock, np.nan_to_num(offset) if in_utc else offset
+def _says(table: Table, role: str, words: str) -> NDArray[np.bool_]:
+    """Where a cell has one of the words, or is true under a header that has."""
+    is_flag = bool(re.search(words, table.name(role).lower())) or role == "cancelled"
+
+    def says(text: str) -> bool:
+        word = str(as_id(text)).lower()
+        return bool(re.search(f"(?<!not.)(?<!non.)(?<!un)({words})", word)) or (
+            is_flag and TRUTHS.get(word, False)
+        )
+
+    return _each(table.texts(role), says) > 0
 
 
-def _each(texts: list[str], convert: Callable[[str], float]) -> Floats:
+def _each(texts: list[str], convert: Callable[[str], Any]) -> Floats:
     known = {text: convert(text) for text in set(texts)}
-    return np.fromiter(map(known.__getitem__, texts), float)
-
-
-def _occupancy(text: str) -> float:
-    word = plain(text)
-    count = float(TRUTHS[word]) if word in TRUTHS else number(text)
-    return _OCCUPIED.get(word, min(count, 1.0) if count >= 0 else np.nan)
-
-
-def _point(text: str) -> tuple[float, float]:
-    """Well-known text has the longitude first, and a bare pair the latitude."""
-    if not (found := POINT.fullmatch(text)):
-        return np.nan, np.nan
-    first, second = float(found[2]), float(found[3])
-    return (first, second) if found[1] else (second, first)
+    return np.array([known[text] for text in texts], dtype=float)

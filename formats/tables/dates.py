@@ -109,8 +109,10 @@ def is_moment(value: float) -> bool:
     return any(9.4e8 < value / scale < 2.6e9 for scale in _UNIX) or 1.99e13 < value < 2.1e13
 
 
-def joined(day: str, clock: str) -> str:
-    return f"{day[: _cut(day)].strip().removesuffix('T')} {clock}" if clock else ""
+def time_of_day(text: str) -> tuple[float, float]:
+    """The seconds since midnight of a clock time or a duration, and any offset from UTC."""
+    seconds, offset = _clock(text)
+    return seconds_in(text) if math.isnan(seconds) else seconds, offset
 
 
 def seconds_in(text: str) -> float:
@@ -184,5 +186,5 @@ def _clock(text: str) -> tuple[float, float]:
     offset = 0.0 if found[5] else math.nan
     if found[6]:
         offset = int(f"{found[6]}1") * (3600 * int(found[7]) + 60 * int(found[8] or 0))
-    valid = hour < 24 and max(minute, second) < 60
+    valid = hour < 48 and max(minute, second) < 60  # A service day runs on past 24:00.
     return hour * 3600 + minute * 60 + second if valid else math.nan, offset

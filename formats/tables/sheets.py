@@ -1,6 +1,7 @@
-"""Rows of text from CSV, Excel and Parquet files, before anything is made of them."""
+"""Rows of text from CSV, Excel, Parquet and JSON files, before anything is made of them."""
 
 import csv
+import json
 import re
 import threading
 import warnings
@@ -16,6 +17,7 @@ from typing import Any
 
 from flagfall.formats.detection import main_file, sniff
 from flagfall.formats.tables.blocks import PART, Block, Row, plain_block
+from flagfall.formats.tables.json_rows import objects_in
 from flagfall.market.errors import InputError
 from flagfall.market.support.archives import archive_of, members_of
 from flagfall.market.support.input_files import count_lines, opened, read_bytes, read_lines
@@ -65,6 +67,10 @@ def read_sheets(path: Path) -> list[Sheet]:
         sheets = sorted(_workbook(path), key=lambda sheet: sheet.hidden)
     elif kind == "parquet":
         sheets = [Sheet(path, "", partial(_parquet_parts, path), ",", partial(_parquet_rows, path))]
+    elif kind in ("json", "objects"):
+        items = objects_in(path)
+        names = list(dict.fromkeys(key for item in items for key in item))
+        sheets = [Sheet(path, "", partial(_object_parts, items, names), ",", items.__len__)]
     elif kind in ("table", "tntp"):
         delimiter = _delimiter(list(islice(filter(str.strip, read_lines(path)), HEAD)))
         parts = partial(_text_parts, path, delimiter)
@@ -187,6 +193,14 @@ def _workbook(path: Path) -> list[Sheet]:
     return sheets
 
 
+def _object_parts(items: list[dict[str, Any]], names: list[str]) -> Iterator[Sequence[Row]]:
+    """Rows count from 2, as if under a header."""
+    yield [(1, names)]
+    for first in range(0, len(items), PART):
+        some = enumerate(items[first : first + PART], first + 2)
+        yield [(line, [as_text(item.get(name)) for name in names]) for line, item in some]
+
+
 def _saved(cell: Any, formula: object) -> str:
     """A formula with no saved result must not pass for one whose result is empty text."""
     return as_text(formula if cell.value is None and cell.data_type != "str" else cell.value)
@@ -227,19 +241,31 @@ def _parquet_parts(path: Path) -> Iterator[Sequence[Row]]:
 
     def column(batch: Any, place: int) -> list[str]:
         with _parquet_errors(path):
-            texts = batch.column(place).cast(arrow.string()).fill_null("")
-            cells: list[str] = texts.to_numpy(zero_copy_only=False).tolist()
+            values = batch.column(places[place])
+            if arrow.types.is_duration(values.type):
+                spans = values.to_pandas().dt.total_seconds()
+                return [f"{each:f} s".replace("nan s", "") for each in spans]
+            if arrow.types.is_nested(values.type):
+                return ["" if v is None else json.dumps(v, default=str) for v in values.to_pylist()]
+            cells: list[str] = values.cast(arrow.string()).fill_null("").to_numpy().tolist()
+            if arrow.types.is_floating(values.type) and "e+" in "".join(cells):
+                # A column of long ids turns into floats as soon as one is missing.
+                return [str(float(cell)) if "e+" in cell else cell for cell in cells]
             return cells
 
+    def flat(table: Any) -> Any:
+        return (
+            flat(table.flatten()) if any(map(arrow.types.is_struct, table.schema.types)) else table
+        )
+
     with _parquet_file(path) as file:
-        names = [
-            field.name
-            for field in file.schema_arrow
-            if not (arrow.types.is_nested(field.type) or "binary" in str(field.type))
-        ]
+        fields = flat(file.schema_arrow.empty_table()).schema
+        places = [at for at, field in enumerate(fields) if "binary" not in str(field.type)]
+        names = [fields.names[at] for at in places]
         yield [(1, names)]
         line = 2
-        for batch in file.iter_batches(PART, columns=names, use_threads=False):
+        for part in file.iter_batches(PART, use_threads=False):
+            batch = flat(arrow.Table.from_batches([part]))
             block = Block(range(line, line + len(batch)), len(names), partial(column, batch))
             whole = len(names) > 1 and all(map(str.strip, block.column(1)))  # None is blank.
             yield block if whole and block else [row for row in block if "".join(row[1]).strip()]

@@ -168,7 +168,12 @@ class RecordsSection(Section):
     dates: Literal["day-first", "month-first"] | None = None
     time_zone: str | None = None
     distance_unit: Literal["km", "m", "mi", "ft"] | None = None
-    duration_unit: Literal["h", "min", "s"] | None = None
+    duration_unit: Literal["day", "h", "min", "s", "ms", "us", "ns"] | None = None
+    time_unit: Literal["day", "h", "min", "s", "ms", "us", "ns", "hhmm", "hhmmss"] | None = None
+    axes: Literal["lon-lat", "lat-lon"] | None = None
+    occupied: Annotated[list[Node], Field(min_length=1)] | None = None
+    flicker_seconds: NonNegative | None = None
+    booked_minutes: Positive | None = None
     crs: System | None = None
     start: str | None = None
     end: str | None = None

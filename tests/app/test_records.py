@@ -116,7 +116,6 @@ def test_columns_can_be_named_by_role_and_the_scenario_keeps_that(found):
     [
         (rides().drop(columns="dropoff_time"), {}, "drop-off, or the duration.*records.columns"),
         (rides().drop(columns="dropoff_zone"), {}, "where trips start and end"),
-        (restamped(rides(), lambda times: times.dt.time), {}, "no column for the date"),
         (restamped(rides(), lambda times: times.dt.date), {}, "no column for the time of the"),
         (rides(), {"time_zone": "Chicago"}, "America/Chicago"),
         (rides(), {"zones": 2}, "no coordinates"),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cities import CORNERS, RING
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import flagfall
@@ -181,7 +181,7 @@ def test_a_barrier_stops_those_whom_it_does_not_let_pass(form, tags, link):
 
 
 @pytest.mark.slow
-@settings(max_examples=12)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(st.lists(st.sampled_from(TAGS), min_size=2, max_size=2))
 def test_one_street_network_in_any_format_gives_one_market(cases):
     sides = [(10, 20), (20, 35), (35, 900), (900, 10)]

@@ -64,12 +64,18 @@ def later_days(market: Market, files: list[Path], window: Mapping[str, str | Non
                 "times. If they do, name the column with --set records.columns.vehicle=NAME or "
                 "records.columns.request=NAME"
             )
+        if not source.has_times:
+            raise InputError(
+                f"{files[0]}: nothing to score: these are requests, with no ride times. If they "
+                "have some, name the column with --set records.columns.dropoff=NAME"
+            )
         records = TripRecords(source, minutes)
         try:
             _give_zones(records, market, section)
         except InputError as error:
             raise InputError(
-                f"these records do not fit the zones of {market.name}; {MAKE_ONE}. {error}"
+                f"{files[0]}: these records do not fit the zones of {market.name}; {MAKE_ONE}. "
+                f"{error}"
             ) from None
         report = records.report()
         evidence = evidence_in(records, market.zone_ids, section)
