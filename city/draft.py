@@ -21,6 +21,7 @@ class Draft:
     comments: dict[Key, str] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)  # By their paths beside the scenario.
     asides: dict[Key, str] = field(default_factory=dict)  # Comments that end a section.
+    solved: bool = True  # By the time that it is written.
 
     def put(self, key: str | Key, value: Any, comment: str = "") -> None:
         parts = tuple(key.split(".")) if isinstance(key, str) else key

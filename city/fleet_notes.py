@@ -2,6 +2,7 @@
 
 from flagfall.city.draft import Draft, rounded
 from flagfall.equilibrium.result import Equilibrium
+from flagfall.market.model import Market
 from flagfall.market.support.notes import counted, note
 
 SIZE = "fleets.taxi.size"
@@ -47,6 +48,13 @@ def outcome(result: Equilibrium) -> str:
         f"utilization of {fleet['utilization']:.0%} and a wait of "
         f"{60 * fleet['customer_wait_h']:.1f} minutes."
     )
+
+
+def unsolved(draft: Draft, market: Market) -> Market:
+    draft.solved = False
+    why = "The network is large and the fleet a guess, so the scenario has not been solved."
+    note("assumed", f"{what_is_guessed(draft)} {why}")
+    return market
 
 
 def described(draft: Draft, result: Equilibrium) -> Equilibrium:

@@ -24,6 +24,7 @@ class City(Displayable):
         notes: What was read, dropped, assumed and warned of, each with its `kind` and `text`.
         measured: The scenario keys whose values are counted in the trip records.
         fitted: Those whose values make a model match the records.
+        solved: Whether it has been solved, which a large network with a guessed fleet is not.
     """
 
     scenario: Path
@@ -37,6 +38,7 @@ class City(Displayable):
     notes: list[Note]
     measured: list[str] = field(default_factory=list)
     fitted: list[str] = field(default_factory=list)
+    solved: bool = True
 
     def size(self) -> str:
         """How large the market is, in a line."""

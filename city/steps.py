@@ -1,4 +1,4 @@
-"""The steps of `init`, in order. Nothing is written until the scenario has solved."""
+"""The steps of `init`, in order. Nothing is written until all have passed."""
 
 import copy
 import os
@@ -108,6 +108,7 @@ def write_scenario(
         notes=notes,
         measured=draft.marked("MEASURED"),
         fitted=draft.marked("FITTED"),
+        solved=draft.solved,
     )
 
 
@@ -202,8 +203,9 @@ def _solve(
         ride_times.fit_to_roads(draft, build(), evidence.observed, own)
     if evidence and evidence.fleet:
         fit_drivers(draft, build, evidence.observed, own.get("fleets", {}).get("taxi", {}))
-    size = size_on_streets if options.door_to_door else taxi_market.size_taxis
-    return size(draft, build, options, own, evidence).market
+    if options.door_to_door:
+        return size_on_streets(draft, build, options, own, evidence).market
+    return taxi_market.size_taxis(draft, build, options, own, evidence)
 
 
 def _refuse_if_taken(out: Path) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from flagfall.city.draft import Draft, rounded
-from flagfall.city.fleet_notes import described, put_measured_fleet, put_raised_fleet
+from flagfall.city.fleet_notes import described, put_measured_fleet, put_raised_fleet, unsolved
 from flagfall.city.options import InitOptions
 from flagfall.city.records.evidence import Evidence
 from flagfall.city.records.fares import USUAL_FARE
@@ -22,7 +22,7 @@ from flagfall.market.support.threads import one_blas_thread
 USUAL_WAIT = 4.0  # Minutes.
 USUAL_DISPERSION = 0.6
 TAXI = "fleets.taxi"
-LARGE = 1e6  # Zones x links.
+LARGE, HUGE = 1e6, 1e7  # Zones x links.
 
 
 def guess_prices(
@@ -71,8 +71,8 @@ def size_taxis(
     options: InitOptions,
     given: Mapping[str, Any],
     evidence: Evidence | None,
-) -> Equilibrium:
-    """Puts a fleet and friction into the draft, and returns their equilibrium.
+) -> Market:
+    """Puts a fleet and friction into the draft, and returns their market.
 
     `build` makes the draft's market, and `given` is what the user set.
     """
@@ -87,6 +87,9 @@ def size_taxis(
     if measured:
         fleet = put_measured_fleet(draft, measured, market.scenario.demand.scale)
     target = Target(wait, fleet and fleet * scale, options.utilization)
+    # With cars to fall back on any fleet will do, and a guess is not worth minutes of routing.
+    is_guess = not (fleet or options.utilization or options.wait_minutes)
+    is_huge = market.network.zones * market.network.links > HUGE
     with one_blas_thread():
         skims = first_skims(market)
         if fleet and not options.wait_minutes and not market.captive.any():
@@ -99,7 +102,7 @@ def size_taxis(
                 why = "vehicle-hours; with more taxis, waits would be shorter"
                 if "hail" not in own:
                     draft.comments["fleets", "taxi", "hail", "friction"] = f"GUESS: {why}"
-                return described(draft, solved_draft(draft, build))
+                return described(draft, solved_draft(draft, build)).market
         for _ in range(6):  # The taxis' own traffic changes the times that they were sized for.
             sizing = _feasible(draft, build, skims, target, "search_dispersion" in own)
             if sizing.size < sizing.least_size:
@@ -112,11 +115,13 @@ def size_taxis(
             if not measured:
                 _write_size(draft, market, sizing, options, own)
             _write_friction(draft, market, sizing, options, own, recorded)
+            if is_huge and is_guess and not market.captive.any():
+                return unsolved(draft, build())
             result = solved_draft(draft, build)
             if _meets(result, target) or "friction" in own.get("hail", {}):
                 break
             skims = skims_at(result.market, result.state.flow.sum(axis=0), result.state.time)
-    return described(draft, result)
+    return described(draft, result).market
 
 
 def roaming_less(draft: Draft, build: Callable[[], Market], fixed: bool) -> Iterator[Market]:

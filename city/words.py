@@ -24,10 +24,11 @@ def terminal_text(city: City, next_command: str) -> str:
     for how, keys in (("Measured in", city.measured), ("Fitted to", city.fitted)):
         if keys:
             lines.append(textwrap.fill(f"{how} the records: {', '.join(keys)}.", 80))
+    solves = "The scenario solves. " if city.solved else ""
     return "\n".join(
         [
             *lines,
-            f"The scenario solves. Check its {len(city.guessed)} values marked GUESS, then run:",
+            f"{solves}Check its {len(city.guessed)} values marked GUESS, then run:",
             f"flagfall {next_command} {shlex.quote(str(city.scenario))}",
         ]
     )

@@ -357,3 +357,13 @@ def test_manhattan_accounts_for_every_record(shared, tmp_path):
     assert records["kept"] + sum(records["dropped"].values()) == records["read"] == 22_792 + 1
     assert (records["hours"], city.nodes) == (24, 4411)
     assert solved(city)["rides_per_hour"] == pytest.approx(records["kept"] / 24)
+
+
+def test_a_huge_network_with_a_guessed_fleet_gets_the_same_fleet_unsolved(tmp_path, monkeypatch):
+    paths = cities.write(tmp_path, links_csv=cities.LINKS, od_csv=cities.DEMAND)
+    solved = flagfall.init(paths, tmp_path / "a")
+    monkeypatch.setattr("flagfall.city.taxi_market.HUGE", 1)
+    city = flagfall.init(paths, tmp_path / "b")
+    assert (solved.solved, city.solved, city.fleet) == (True, False, solved.fleet)
+    assert flagfall.solve(city.scenario).converged
+    assert flagfall.init(paths, tmp_path / "c", utilization=0.3).solved
