@@ -1,12 +1,16 @@
-"""The processor time and memory that `flagfall init` takes on many trip records with coordinates.
+"""The processor time and memory that `flagfall init` takes on many trip records or GPS fixes.
 
 python benchmarks/records.py 300000 3000000
+python benchmarks/records.py --fixes 100 1000    # Taxis, each with 1,000 fixes, in one file.
+python benchmarks/records.py --files 200 2000    # Taxis, each with a file of 60, in one zip file.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
+import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -40,18 +44,43 @@ def write_records(path: Path, count: int) -> None:
         pd.DataFrame(table).to_csv(path, mode="a", header=not done, index=False)
 
 
-def measure(count: int) -> tuple[float, float]:
+def trace(taxi: int, minutes: int) -> pd.DataFrame:
+    """A fix a minute. The taxi stands for ten minutes, and then carries a customer for ten."""
+    stops = np.random.default_rng(taxi).normal((121.45, 31.22), 0.02, (minutes // 20 + 2, 2))
+    ride, into = np.divmod(np.arange(minutes) + taxi % 20, 20)
+    done = np.clip(into / 10 - 1, 0, 1)[:, None]
+    x, y = (stops[ride] + done * (stops[ride + 1] - stops[ride])).round(5).T
+    time = pd.date_range("2021-01-01", periods=minutes, freq="min")
+    return pd.DataFrame({"taxi": taxi, "time": time, "lon": x, "lat": y, "occupied": into >= 10})
+
+
+def write_fixes(path: Path, taxis: int) -> None:
+    for taxi in range(taxis):
+        trace(taxi, 1000).to_csv(path, mode="a", header=not taxi, index=False)
+
+
+def write_files(path: Path, taxis: int) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        for taxi in range(taxis):
+            archive.writestr(f"cab{taxi}.csv", trace(taxi, 60).to_csv(index=False))
+
+
+def measure(count: int, write: Callable[[Path, int], None] = write_records) -> tuple[float, float]:
     """Processor seconds, and the peak memory in GB."""
+    name = "cabs.zip" if write is write_files else "trips.csv"
     with tempfile.TemporaryDirectory() as folder:
-        write_records(Path(folder, "trips.csv"), count)
-        command = [sys.executable, "-m", "flagfall", "init", "trips.csv", "--out", "town"]
+        write(Path(folder, name), count)
+        command = [sys.executable, "-m", "flagfall", "init", name, "--out", "town"]
         process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"init failed on {count:,} records")
+        sys.exit(f"init failed at {count:,}")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
 
 
 if __name__ == "__main__":
-    for records in map(int, sys.argv[1:] or (300_000, 3_000_000)):
-        print("{:>12,} records: {:5.1f} s, {:.2f} GB".format(records, *measure(records)))
+    counts = [int(word) for word in sys.argv[1:] if word.isdecimal()]
+    writer = {"--fixes": write_fixes, "--files": write_files}.get("".join(sys.argv[1:2]))
+    for size in counts or (300_000, 3_000_000):
+        seconds, memory = measure(size, writer or write_records)
+        print(f"{size:>12,} {'taxis' if writer else 'records'}: {seconds:5.1f} s, {memory:.2f} GB")
