@@ -104,7 +104,10 @@ def recognize(paths: list[Path], given: Mapping[str, Any]) -> dict[str, list[Pat
 def _joins_records(path: Path) -> bool:
     """Whether it is a table with trips' ids, which may hold more columns of the records."""
     with suppress(InputError), gathering():
-        return sniff(path) in _TABLES and all(map(names_trips, read_sheets(path)))
+        if sniff(path) in _TABLES:
+            sheet = read_sheets(path)[0]
+            headers = set(map(plain, sheet.body[0][1]))
+            return names_trips(sheet) or ("id" in headers and "fare" in "".join(headers))
     return False
 
 

@@ -86,7 +86,7 @@ def _text_format(path: Path, suffix: str) -> str:
         known = (what for roots, what in _OTHER_ROOTS.items() if root in roots.split())
         other = f"XML about <{root[:40]}>; give GraphML, OpenStreetMap, SUMO or MATSim, or a table"
         raise InputError(f"{path}: is {next(known, other)}")
-    if re.match(r"\s*(\{|\[\s*\{)", head):
+    if re.match(r"\s*(\{|\[\s*\{)", head) or (head.strip() and "json" in suffix):
         # GeoJSON names its features before any other list of objects.
         is_map = '"FEATURE' in re.split(r"\[\s*\{", head)[0] and not re.search(r"\}\s*\{", head)
         return "json" if is_map or suffix == ".geojson" else "objects"

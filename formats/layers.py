@@ -96,7 +96,9 @@ def _layer_named(path: Path, layers: dict[str, str], shape: str, chosen: str | N
     if chosen in names:
         return str(chosen)
     usual = [name for name in names if re.search(_NAMES[shape], name.lower())] or names
-    fix = "choose one with --layer, or in a scenario with network.layer"
+    fix = "choose one with --layer, or " + (
+        "in a scenario with network.layer" if shape == "LineString" else "save it alone"
+    )
     if not usual:
         raise InputError(f"{path}: has no layer of {shape}s; give a file that has one")
     if len(usual) > 1:

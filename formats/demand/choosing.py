@@ -42,6 +42,8 @@ def trips_among(
         why = listed([f"{name[:24]} ({reason})" for name, reason in reasons.items()], 20)
         note("dropped", f"{path.name}: not demand: {why}. To choose one, {choosing}.")
     trips = {name: each for name, each in trips.items() if name not in reasons}
+    if "another mode" in reasons.values() and (totals := [n for n in trips if _words(n, _TOTAL)]):
+        note("warning", f"{path.name}: {listed(totals)} may hold the other modes; take them out.")
     warn_if_no_hourly_trips(path, trips, scale, choosing)
     return matrices._replace(trips=trips)
 

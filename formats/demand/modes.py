@@ -8,7 +8,7 @@ _BY_ROAD = r"cars?|autos?|taxis?|cabs?|drive|driver|driving|sov|hov|carpool|ride
 OTHER_MODES = (
     r"trains?|rail\w*|bus|buses|coach|trams?|metro|subway|underground|ferry|transit|pt|lrt|brt|"
     r"public|walk|walked|walking|foot|pedestrians?|bikes?|bicycles?|cycle|cycling|motorcycles?|"
-    r"motorbikes?|mopeds?|scooters?|nonmotori[sz]ed|wfh"
+    r"motorbikes?|mopeds?|scooters?|nonmotori[sz]ed|active|wfh"
 )
 
 

@@ -73,6 +73,9 @@ def taxi_only(table: Table) -> Flags:
     uses = {text: uses_in(text) for text in set(texts)}
     only = {text for text, own in uses.items() if own and own <= OTHER_USES | TAXI_USES}
     excepted = _says(table, "open", False) & _takes_taxis(table)
+    excepted |= np.isin([text.lower() for text in table.texts("open")], list(TAXI_USES))
+    cars = re.compile(r"(?i)car|auto|sov|hov|motor.?veh|drive|passenger|\b(all|c)\b")
+    _warn_of(table, "uses", [text for text in set(uses) - only if text and not cars.search(text)])
     found: Flags = table.flags("taxi_only", False) | excepted | np.isin(texts, list(only))
     if found.any():
         links = counted(int(found.sum()), "link")
@@ -89,14 +92,19 @@ def _takes_taxis(table: Table) -> Flags:
 def _says(table: Table, role: str, closing: bool) -> Flags:
     texts = table.texts(role)
     words = {text: str(as_id(text)).lower() for text in set(texts)}
-    if strange := sorted(t for t, w in words.items() if w not in {*TRUTHS, *_SHUT, *_OPEN}):
-        note(
-            "warning",
-            f"{table.path.name}: links whose {table.name(role)} is {listed(strange, 4)} are taken "
-            "to be open to cars. Remove the rows of any that are not.",
-        )
+    known = {*TRUTHS, *_SHUT, *_OPEN, *TAXI_USES}
+    _warn_of(table, role, [text for text, word in words.items() if word not in known])
     shut = {text for text, word in words.items() if TRUTHS.get(word) is closing or word in _SHUT}
     return np.array([text in shut for text in texts])
+
+
+def _warn_of(table: Table, role: str, strange: list[str]) -> None:
+    if strange:
+        note(
+            "warning",
+            f"{table.path.name}: links whose {table.name(role)} is {listed(sorted(strange), 4)} "
+            "are taken to be open to cars. Remove the rows of any that are not.",
+        )
 
 
 def _needed(table: Table, links: Flags) -> bool:

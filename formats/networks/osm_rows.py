@@ -8,6 +8,7 @@ from typing import Any
 
 from flagfall.formats.networks import osm_tags
 from flagfall.formats.networks.columns import LINKS
+from flagfall.formats.networks.directions import ALONG, BOTH
 from flagfall.formats.networks.osm_tags import EVERYONE, SIDES, Cells, Tags
 from flagfall.formats.tables.headers import Columns, Header, match_header
 from flagfall.formats.tables.sheets import as_text
@@ -25,6 +26,8 @@ def translated(
     """One row for both directions. The fields that the user has given a role stay as they are."""
     own = {plain(str(name)) for name in columns.values()}
     kept = {k: v for k, v in fields.items() if not osm_tags.is_read(k) or plain(k) in own}
+    if not "".join(tags.get("toll", ()))[:1].isdecimal():  # OpenStreetMap's is yes or no.
+        kept = {key: cell for key, cell in kept.items() if plain(key) != "toll"}
     sides = osm_tags.directions_of(tags, barrier)
     if not sides:
         return kept | {"highway": "", "why_closed": osm_tags.why_closed(tags)}
@@ -74,15 +77,20 @@ def barriers_in(nodes: Table) -> dict[Id, int]:
     return barriers_among(zip(nodes.ids("id"), _fields(nodes), strict=True))
 
 
-def translated_table(table: Table, barriers: Mapping[Id, int], columns: Columns) -> Table | None:
-    """None unless it is a table of OpenStreetMap's ways that says which are one-way."""
+def translated_table(
+    table: Table, barriers: Mapping[Id, int], columns: Columns
+) -> tuple[Table, str]:
+    """The table, translated if it is of OpenStreetMap's ways, and how a row runs by default."""
     headers = set(map(plain, table.header.names))
-    if not (headers & {"highway", "fclass"} and headers & {"oneway", "othertags", "tags"}):
-        return None
+    has_directions = bool(headers & {"oneway", "othertags", "tags"})
+    if not (headers & {"highway", "fclass"} and (has_directions or "osmid" in headers)):
+        return table, ALONG
     fields = _fields(table)
     tags = osm_tags.tags_of_each(fields)
     if not osm_tags.are_openstreetmaps(tags):
-        return None
+        return table, ALONG
+    if not has_directions:  # Then each row is one direction, with its own lanes.
+        tags = [each | {"oneway": ["yes"]} for each in tags]
     given = {role: table.header.names[table.header.places[role]] for role in columns}
     ends = zip(table.texts("from"), table.texts("to"), strict=True)
     items = [
@@ -90,9 +98,11 @@ def translated_table(table: Table, barriers: Mapping[Id, int], columns: Columns)
         for own, its, both in zip(fields, tags, ends, strict=True)
     ]
     names = list(dict.fromkeys(key for item in items for key in item))
+    names = [name for name in names if has_directions or name != "oneway"]
     cells = ([_text(item.get(name)) for name in names] for item in items)
     header = Header(names, match_header(names, LINKS, given), table.header.first_line)
-    return replace(table, header=header, rows=list(zip(table.lines, cells, strict=True)))
+    rows = list(zip(table.lines, cells, strict=True))
+    return replace(table, header=header, rows=rows), BOTH if has_directions else ALONG
 
 
 def _text(cell: object) -> str:

@@ -15,16 +15,16 @@ Cells = dict[str, Any]
 EVERYONE, TAXIS, NOBODY = range(3)  # Who may pass.
 SIDES = ("forward", "backward")
 
-# The tags that are translated, or that mean something else than our columns: a toll is yes or no.
+# The tags that are translated, and so must not pass for our columns of the same names.
 _READ = re.compile(
     r"(oneway|maxspeed|lanes|access|taxi|psv|motorcar|motor_vehicle|vehicle)"
     r"(_(forward|backward|both_ways|type|bus|psv|taxi|bicycle|motorcar|motor_vehicle|vehicle))*|"
-    r"highway|fclass|junction|toll|reversed|(source|zone)_maxspeed|zone_traffic|(other_)?tags"
+    r"highway|fclass|junction|reversed|(source|zone)_maxspeed|zone_traffic|(other_)?tags"
 )
 _CAR = ("motorcar", "motor_vehicle", "vehicle")  # The narrowest that is given holds.
 _TAXI = ("taxi", "psv", *_CAR)
 _RULES = "no private permit agricultural forestry delivery emergency military bus hgv psv taxi"
-_BARRING = frozenset(_RULES.split())
+_BARRING = frozenset((*_RULES.split(), "0", "false", "closed"))
 _SPEEDS = ("maxspeed", "maxspeed_type", "source_maxspeed", "zone_maxspeed", "zone_traffic")
 # Ways that are no road unless a tag lets a kind of vehicle in, and the roads that they then are.
 _BY_EXCEPTION = {"pedestrian": "living_street", "busway": "road"}

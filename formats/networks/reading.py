@@ -11,7 +11,6 @@ from flagfall.formats.detection import LAYERS, main_file, sniff
 from flagfall.formats.layers import read_layer
 from flagfall.formats.networks import gmns, graphml, lines, matsim, osm, osm_rows, sumo
 from flagfall.formats.networks.columns import LINKS, TELLING
-from flagfall.formats.networks.directions import ALONG, BOTH
 from flagfall.formats.networks.links import LinksAndNodes, Roads, roads_of
 from flagfall.formats.networks.nodes import NODES, POINTS, Nodes, nodes_of
 from flagfall.formats.tables.headers import Layout, find_header, is_bare
@@ -113,13 +112,12 @@ def _from_tables(
     if not node_file and any(s not in timed and find_header(s, POINTS) for s in sheets if s.name):
         node_file = path
     nodes = read_nodes(node_file, section, decimal) if node_file else None
-    tagged = osm_rows.translated_table(
-        links, nodes.barriers if nodes else {}, section.columns or {}
-    )
-    links = _per_lane(tagged or links, section)
+    barriers = nodes.barriers if nodes else {}
+    links, unstated = osm_rows.translated_table(links, barriers, section.columns or {})
+    links = _per_lane(links, section)
     links = gmns.with_groups_spelled_out(links, groups) if groups else links
     links.note_unused(TELLING, LINKS.key)
-    return roads_of(links, nodes, section.two_way, BOTH if tagged else ALONG)
+    return roads_of(links, nodes, section.two_way, unstated)
 
 
 def _with_zones_of(roads: Roads, nodes: Nodes) -> Roads:

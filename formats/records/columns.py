@@ -5,6 +5,8 @@ from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from flagfall.formats.records.recognition import KEY, TRIP_ID, recognized
 from flagfall.formats.records.samples import Sample, kind_of
 from flagfall.formats.tables.blocks import Block
@@ -59,19 +61,15 @@ def holds_records(sheet: Sheet) -> bool:
     if first.rank == 0 and first.moment != "number":
         return True
     # A link's time and a road's line are no ride's, unless more shows that they are.
-    of_rides = names_trips(sheet) or (
-        "vehicle" in found and not found["vehicle"].says("^car$|^taxi$")
-    )
+    has_ids = names_trips(sheet) or ("vehicle" in found and found["vehicle"].says("id$"))
+    is_of_rides = has_ids or first.side is not None or "request" in found
     if first.moment == "number":
-        is_called_so = (
-            first.side or "request" in found or re.search("(?i)request|ride", sheet.path.name)
-        )
+        in_order = (np.diff(first.values) >= 0).all() or re.search("(?i)request", sheet.path.name)
         are_periods = len(set(first.cells)) < min(len(first.cells) / 2, 25)
-        is_for_others |= are_periods or not (is_called_so or of_rides)
-    has_route = "route" in found and (of_rides or first.side is not None)
-    return not is_for_others and (
-        has_route or bool({"dropoff", "to", "to_x", "to_point"} & set(found))
-    )
+        is_list = in_order and len(first.cells) > 20 and "distance" not in found
+        is_for_others |= are_periods or not (is_of_rides or is_list)
+    ends = {"dropoff", "to", "to_x", "to_point", *(["route"] if is_of_rides else [])}
+    return not is_for_others and bool(ends & set(found))
 
 
 def names_trips(sheet: Sheet) -> bool:
@@ -118,7 +116,7 @@ def lacking(columns: RecordColumns) -> str | None:
         needs = {
             "the time of a fix": ["time"],
             "the place of a fix": ["x y", "point"],
-            "whether the taxi is occupied, without which they show no rides": ["occupied"],
+            "whether the taxi is occupied, which alone shows its rides,": ["occupied"],
         }
     else:
         ends = ["from to", "from_x from_y to_x to_y", "from_point to_point", "route"]
@@ -158,7 +156,7 @@ def _read_on(sheet: Sheet, header: Header, samples: list[Sample]) -> list[Sample
     def is_mute(cells: list[str]) -> bool:
         return len(set(cells)) < 2 or all(map(is_midnight, set(cells)))
 
-    telling = [s for s in samples if s.side or s.is_timely or s.name.startswith("column ")]
+    telling = [s for s in samples if s.side or s.is_timely or s.is_unnamed]
     mute = {
         s.place
         for s in telling

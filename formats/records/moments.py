@@ -93,7 +93,7 @@ def _likely_unit(rows: Arrays, in_degrees: bool) -> str:
         return nearest_unit(SPANS, size)[0]
     if values[-1] <= 1:
         return "day"
-    span = values[-1] - values[0]
+    span = np.ptp(np.quantile(values, [0.05, 0.95], method="nearest")) / 0.9  # Without strays.
     if span / len(values) > 20_000:  # In seconds, that would be hours between any two records.
         return "ms"
     return next((unit for unit in ("s", "min") if span * HOURS[unit] >= 0.5), "h")

@@ -21,7 +21,7 @@ _NAMED = {
     "distance": "(trip|ride|travel|total)?dist(ance)?(travell?ed)? (trip|ride)?length "
     "(trip|ride)?(miles|kms?|kilomet(er|re)s|met(er|re)s) mileage",
     "fare": "fareamount fareamt basepassengerfare (trip|ride|meter|metered|taxi)?fare "
-    "(fare|fareamount|price)(usd|eur|gbp|[achn][audhzk]d|chf|jpy|yen|cny|rmb|inr|krw|brl|paid) "
+    "(fare|fareamount|price)(paid|(?!t[ai][xp]|fee|vat|max|min|est|avg|key|ref)[a-z]{3}) "
     "(trip|ride)?(price|cost|charge) amount "
     "total(fare|price|cost|amount|amt)? triptotal revenue",
     "rate": "ratecode(id)? tarif+(code|id|type)? (fare|rate)type",
@@ -33,7 +33,7 @@ _NAMED = {
     "booked": f"(is)?(prebooked|scheduled|reserved|reservation|advance\\w*) {_OF_TRIP}type",
     "occupied": "(is)?(occupied|occupancy|hired|busy|loaded|vacant|empty|free|available)\\w* "
     "\\w*(forhire|passenger|pax|onboard)\\w* (taxi)?meter(on|stat\\w+)? \\w*(light|lamp) "
-    "(taxi|cab|vehicle|car|trip|hire|load)?(status|state)(code|id)? flag load",
+    "(taxi|cab|vehicle|car|trip|hire|load)?(status|state)(code|id)? flag load event(type)?",
 }
 _NUMERIC = {"duration": ("number", "clock", "span"), "distance": ("number",), "fare": ("number",)}
 _ZONES = (
@@ -86,7 +86,7 @@ def recognized(
     )
     for role, patterns in _NAMED.items():
         if role in ("occupied", "vehicle") if is_trace else role != "occupied":
-            others = ("id",) if is_trace and role == "vehicle" else ()
+            others = ("id", TRIP_ID) if is_trace and role == "vehicle" else ()
             for pattern in (*patterns.split(), *others):
                 roles.give(role, [s for s in roles.free() if _is_called(s, role, pattern)])
     if not is_trace:
@@ -97,21 +97,22 @@ def recognized(
                 cell = f'{each.name} has cells such as "{each.cells[0][:20]}"'
                 note("warning", f"{cell}, so it is not read as the {role}. Leave only the numbers.")
     if is_trace:
-        # The first column may be a taxi's id, though that is 1 in all its file.
-        first = [s for s in roles.free() if s.place == 0]
-        first = [
-            s for s in first if s.name.startswith("column ") or len(set(s.cells)) < len(s.cells) / 2
-        ]
-        few = [s for s in roles.free("number", "text") if len(set(s.cells)) <= 6 and s not in first]
-        flags = [s for s in few if set(s.cells) <= {"0", "1"}] or [
-            s for s in few if s.name.startswith("column ") or s.kind == "text"
-        ]
-        roles.give("occupied", flags[: len(flags) == 1], "since it has so few values")
-        roles.give("vehicle", first, "since it comes first")
-        roles.found.setdefault("time", roles.found.pop("pickup", None))
+        _find_unnamed_of_trace(roles)
     elif roles.has("pickup", "request") and not roles.has("from", "from_x", "from_point", "route"):
         _find_unnamed_zones(roles)
     return {role: each for role, each in roles.found.items() if each}
+
+
+def _find_unnamed_of_trace(roles: _Roles) -> None:
+    """The taxi's id comes first and repeats. The status is the only other with few values."""
+    first = [s for s in roles.free() if s.place == 0]
+    first = [s for s in first if s.is_unnamed or len(set(s.cells)) < len(s.cells) / 2]
+    few = [s for s in roles.free("number", "text") if len(set(s.cells)) <= 6 and s not in first]
+    flags = [s for s in few if set(s.cells) <= {"0", "1"}]
+    flags = flags or [s for s in few if s.is_unnamed or s.kind == "text"]
+    roles.give("occupied", flags[: len(flags) == 1], "since it has so few values")
+    roles.give("vehicle", first, "since it comes first")
+    roles.found.setdefault("time", roles.found.pop("pickup", None))
 
 
 def _is_called(sample: Sample, role: str, pattern: str) -> bool:
@@ -139,7 +140,7 @@ def _counts_time(sample: Sample) -> bool:
     stem, unit = units.split_unit(sample.name)[0], sample.unit_among(units.HOURS)
     if re.fullmatch("(sim|gps)?time(stamp)?|ts?|depart(ure)?|treq|seconds", stem):
         return True
-    is_time = sample.says("time") or unit is not None
+    is_time = sample.says("time") or "t" in sample.words or unit is not None
     return is_time and (sample.side is not None or sample.says(f"{_ASKED}|since|ofday"))
 
 

@@ -94,6 +94,9 @@ def numbers_of(table: Table, columns: RecordColumns, calendar: Calendar) -> Arra
     if "distance" in table and (missing := np.isnan(arrays["distance"])).any():
         written = _each(table.texts("distance"), lambda text: text.lower() not in cells.BLANKS)
         arrays["distance"][missing & (written > 0)] = np.inf
+    if "fare" in table and np.isnan(arrays["fare"]).any():  # Accounts write (12.50) or 12.50-.
+        owed = _each(table.texts("fare"), lambda text: bool(re.search(r"^\(.*\d\)$|\d-$", text)))
+        arrays["fare"][owed > 0] = -np.inf
     if "fare" in table and (money := unit_in(table.name("fare"), MONEY)):
         note("read", f"{table.name('fare')} is in {money}, so it is divided by 100.")
         arrays["fare"] *= MONEY[money]

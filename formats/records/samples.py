@@ -75,6 +75,10 @@ class Sample:
         return "stamp" if self._counts_from_an_epoch(self.is_timely) else kind
 
     @property
+    def is_unnamed(self) -> bool:
+        return self.name.startswith("column ")
+
+    @property
     def is_timely(self) -> bool:
         return self.says("time|date|stamp|epoch|unix|utc|^ts$|^t$")
 

@@ -13,10 +13,12 @@ from flagfall.market.support.cells import Id, as_id, folded, plain
 from flagfall.market.support.notes import listed, note
 
 KEY = "records.occupied"
-_ABOARD = r"occupied|hired|engaged|pob|loaded|(on|in)(trip|ride|board)|(with)?passengers?(onboard)?"
+BOARDS = r"pick(ed)?up|(trip|ride)?start(ed)?"  # In a log with a row for each end of a ride.
+_ABOARD = rf"occupied|hired|engaged|pob|loaded|(on|in)(trip|ride|board)|(with)?passengers?|{BOARDS}"
 _NOT_ABOARD = (
     r"vacant|free|empty|unoccupied|(un)?available|idle|forhire|cruising|search\w*|waiting|parked|"
-    r"(on)?break|offline|offduty|enroute|oncall|dispatched|assigned|reserved|arrived"
+    r"(on)?break|offline|offduty|enroute|oncall|dispatched|assigned|reserved|arrived|accepted|"
+    r"request(ed)?|drop(ped)?off|(trip|ride)?end(ed)?|completed"
 )
 _SWITCH = TRUTHS | {"on": True, "off": False}
 # What a header says that 1, true and on mean.
@@ -29,20 +31,25 @@ def codes_aboard(
 ) -> tuple[list[Id], bool]:
     """Those of `codes`, and whether they are a guess. `name` is the column's header.
 
-    `habits` has, by place in `codes`, the `hours` spent in it, the share of those `standing`, and
+    `habits` has a row for each code: the `hours` spent in it, the share of those `standing`, and
     the `km` in straight lines from where each spell in it began to where it ended.
     """
+    if len(codes) < 2:
+        raise InputError(
+            f"{name} is always {codes[0]}, so it shows no rides; name the column that says whether "
+            "the taxi is occupied with records.columns.occupied"
+        )
     if given:
         wanted = {folded(as_id(code)) for code in given}
         return [code for code in codes if folded(code) in wanted], False
     said, shown = _by_words(plain(name), codes), [codes[at] for at in _by_driving(habits)]
     usual = _by_words("vacant" if re.search("(?i)light|lamp|sign", name) else "occupied", codes)
-    if not (aboard := said if said is not None else shown or usual):
-        if said is not None:
-            return [], False
+    if said == []:
+        return [], False
+    if not (aboard := said or shown or usual):
         each = [
-            f"{codes[at]} (standing {standing:.0%} of {hours:,.1f} hours)"
-            for at, (hours, standing, _) in zip(habits.index, habits.to_numpy(), strict=True)
+            f"{code} (standing {standing:.0%} of {hours:,.1f} hours)"
+            for code, (hours, standing, _) in zip(codes, habits.to_numpy(), strict=True)
         ]
         raise InputError(
             f"the fixes do not settle which {name} means a customer aboard: {listed(each)}; list "

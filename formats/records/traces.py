@@ -1,16 +1,17 @@
 """Finds the rides in GPS fixes that have a status."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from flagfall.formats.records.rows import Arrays
-from flagfall.formats.records.status import KEY, codes_aboard
+from flagfall.formats.records.status import BOARDS, KEY, codes_aboard
 from flagfall.market.errors import InputError
 from flagfall.market.scenario.file_keys import RecordsSection
 from flagfall.market.support.arrays import Flags, Floats, Ints
-from flagfall.market.support.cells import Id
+from flagfall.market.support.cells import Id, plain
 from flagfall.market.support.geometry import km_between
 from flagfall.market.support.notes import counted, listed, note
 
@@ -57,27 +58,37 @@ def rides_in(
     `name` is the header of the status. Also returns the `codes` of a ride, if they are a guess.
     """
     track = _without_jumpy(fixes, taxis, in_degrees)
-    status = fixes["occupied"][track.rows]
+    used, status = np.unique(fixes["occupied"][track.rows], return_inverse=True)
+    codes = [codes[at] for at in used]
     aboard, is_guess = codes_aboard(name, codes, _habits(track, status), section.occupied)
     occupied = np.isin(status, [codes.index(code) for code in aboard])
+    if occupied.all() or not occupied.any():
+        which = "every" if occupied.any() else "no"
+        raise InputError(f"{which} fix is occupied, where {name} has {listed(codes)}; set {KEY}")
+    # A log of pickups and drop-offs is silent in between, and has no flicker.
+    is_log = all(re.fullmatch(BOARDS, plain(str(code))) for code in aboard)
     longest = FLICKER if section.flicker_seconds is None else section.flicker_seconds
-    occupied = _without_flicker(track, occupied, longest) if longest else occupied
-    first, after = (ends[occupied[track.spells(occupied)[0]]] for ends in track.spells(occupied))
+    if longest and not is_log:
+        occupied = _without_flicker(track, occupied, longest)
+    first, after = track.spells(occupied)
+    first, after = first[occupied[first]], after[occupied[first]]
     if not len(first):
-        raise InputError(f"no fix is occupied, where {name} has {listed(codes)}; set {KEY}")
+        raise InputError(f"{name} only flickers, and shows no ride; see records.flicker_seconds")
     unfinished = occupied[after]
-    end = after - (~unfinished & (track.seconds[after - 1] > LONGEST_SILENCE))
+    end = after - (~unfinished & (track.seconds[after - 1] > LONGEST_SILENCE) & (not is_log))
     driven = np.append(0.0, np.cumsum(track.km))
     note("read", f"{len(track.rows):,} GPS fixes hold {counted(len(first), 'ride')}.")
     own = ("file", "line", "whole", "vehicle", "offset", "pickup")
     rides = {key: fixes[key][track.rows[first]] for key in own} | {
         "dropoff": track.instant[end] - track.instant[first],
         "km": driven[end] - driven[first],
-        "begun": ~track.goes_on[first - 1],
+        "begun": ~track.goes_on[first - 1] & (not is_log),
         "unfinished": unfinished,
         **dict(zip(("from_x", "from_y"), track.points[first].T, strict=True)),
         **dict(zip(("to_x", "to_y"), track.points[end].T, strict=True)),
     }
+    if is_log:
+        del rides["km"]
     return rides, aboard if is_guess else None
 
 

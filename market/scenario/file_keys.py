@@ -68,7 +68,7 @@ class NetworkSection(Section):
     intrazonal_time: NonNegative | None = None
     door_to_door: bool | None = None
     places: str | None = None
-    speed_unit: Literal["km/h", "mph", "m/s"] | None = None
+    speed_unit: Literal["km/h", "mph", "m/s", "ft/s"] | None = None
     columns: dict[str, Column] | None = None
     node_columns: dict[str, Column] | None = None
     two_way: bool | None = None

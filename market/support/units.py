@@ -7,7 +7,7 @@ from flagfall.market.errors import suggest
 
 HOURS = {"h": 1.0, "min": 1 / 60, "s": 1 / 3600, "ms": 1 / 3.6e6}
 KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "ft": 0.0003048}
-KM_PER_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6}
+KM_PER_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/s": 1.09728}
 MONEY = {"cents": 0.01}
 AUTO = "auto"  # In place of a unit: as the files state it.
 _WORDS = {
@@ -22,7 +22,7 @@ _WORDS = {
     "km/h": "kph",
     "cents": "cent cents ct eurocents uscents pence pennies centavos paise",
 }
-_SPEEDS = {"km/h": ("km", "h"), "mph": ("mi", "h"), "m/s": ("m", "s")}
+_SPEEDS = {"km/h": ("km", "h"), "mph": ("mi", "h"), "m/s": ("m", "s"), "ft/s": ("ft", "s")}
 _SPELLINGS = {"mph": "mph"} | {
     f"{length}{per}{time}": unit
     for unit, (lengths, times) in _SPEEDS.items()

@@ -180,6 +180,11 @@ def test_one_set_of_rides_in_any_form_gives_one_market(form, suffix, split, seed
         assert own == pytest.approx(usual, rel=1e-4)
 
 
+def test_a_row_of_totals_does_not_decide_the_unit_of_time():
+    table = in_form("seconds since midnight", "seconds")
+    assert_is_the_usual(*founded(rides_csv=pd.concat([table, table.sum().to_frame().T])))
+
+
 def test_typed_columns_of_parquet():
     table = in_form(place="zones as floats").drop(columns=STAMPS)
     table["pickup_time"] = rides()["pickup_time"].dt.time
@@ -243,6 +248,7 @@ def test_rides_that_lack_a_time_and_leave_a_gap_are_not_made_up_for_twice():
     ("changes", "reason"),
     [
         ({"fare": -9.0, "distance_km": 0}, "negative fare"),
+        ({"fare": "(9.50)"}, "negative fare"),
         ({"status": "Refunded"}, "cancelled"),
         ({"is_cancelled": True}, "cancelled"),
         ({"distance_km": 0.02, "minutes": 0.25}, "false start"),
@@ -340,6 +346,16 @@ def test_tables_join_on_a_trips_id():
         payments_json=table[["trip_id", "fare"]].rename(columns={"trip_id": "RideId"}),
     )
     assert_is_the_usual(city, market)
+
+
+def test_requests_join_their_rides_and_give_the_waits():
+    table = in_form().rename(columns={"trip_id": "request_id"})
+    asked = table[["request_id", "pickup_zone", "dropoff_zone"]]
+    asked = asked.assign(request_time=table["pickup_time"] - pd.Timedelta(minutes=3))
+    made = table.drop(columns=["pickup_zone", "dropoff_zone"])
+    city, market = founded(asked_csv=asked, made_csv=made)
+    assert_is_the_usual(city, market)
+    assert city.records["customer_wait_h"] == pytest.approx(3 / 60)
 
 
 def test_two_whole_tables_of_the_same_rides_count_once():

@@ -165,3 +165,14 @@ def test_fixes_with_no_status_are_refused_as_such(found):
     fixes = shift().drop(columns="into").rename(columns={"taxi": "id"})
     with pytest.raises(flagfall.InputError, match=r"fixes\.csv: .*GPS fixes.*occupied"):
         found(fixes)
+
+
+def test_a_log_of_pickups_and_dropoffs_keeps_its_long_rides(found):
+    rides = cities.located(cities.rides()).assign(trip_id=range(60))
+    rides["dropoff_time"] += pd.Timedelta(minutes=10)
+    events = [
+        rides.filter(regex=f"trip_id|{side}").set_axis(["time", "lat", "lon", "trip_id"], axis=1)
+        for side in ("pickup", "dropoff")
+    ]
+    log = pd.concat([events[0].assign(event="pickup"), events[1].assign(event="dropoff")])
+    assert rides_of(found(log)) == (60, 20)

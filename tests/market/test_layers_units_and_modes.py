@@ -125,6 +125,11 @@ def test_other_modes_are_no_trips_by_car_or_taxi(tmp_path, form):
     assert flagfall.assign(*paths).objective == 80 * 12
 
 
+def test_a_total_that_may_hold_other_modes_is_a_warning(tmp_path):
+    city = founded(tmp_path, links_csv=ROADS, od_csv="from,to,all,bus\n1,3,90,30\n3,1,90,20\n")
+    assert "all may hold the other modes" in said(city, "warning")
+
+
 def test_assign_can_choose_among_a_files_matrices(tmp_path, flagfall_command):
     (links,) = cities.write(tmp_path, links_csv=ROADS)
     one = np.array([[0, 0, 1], [0, 0, 0], [0, 0, 0]])
