@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from flagfall import defaults
 from flagfall.api.calling import Paths, as_paths, on_market
 from flagfall.market.errors import InputError
+from flagfall.market.support.archives import keeping_archives_open
 from flagfall.run_folder.writing import Folder, RunFolder
 from flagfall.validation.replications.settings import Settings
 
@@ -63,6 +64,7 @@ def backtest(
 
     files = record_files(market, as_paths(records))
     kept = {f"records-{number}": path for number, path in enumerate(files, start=1)}
-    folder = RunFolder(out, "backtest", window | vars(settings), market, also_keeps=kept)
+    with keeping_archives_open():
+        folder = RunFolder(out, "backtest", window | vars(settings), market, also_keeps=kept)
     team = folder.workers(workers, scheduler, progress)
     return folder.keep(backtest_market(market, later_days(market, files, window), settings, team))
