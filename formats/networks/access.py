@@ -3,18 +3,23 @@
 import dataclasses
 import re
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from flagfall.formats.networks.columns import NOT_FOR_CARS, OTHER_USES, TAXI_USES
+from flagfall.formats.tables.headers import Layout
+from flagfall.formats.tables.reading import read_table
+from flagfall.formats.tables.sheets import read_sheets
 from flagfall.formats.tables.table import TRUTHS, Table
 from flagfall.market.errors import InputError
 from flagfall.market.support.arrays import Flags
 from flagfall.market.support.cells import Id, as_id
 from flagfall.market.support.notes import counted, is_lenient, listed, note
 
+_GROUPS = Layout("", {"group": "usegroup", "uses": "uses"}, ("group", "uses"))
 _SHUT = {"private", "closed", "none", "planned", "proposed", "construction", "inactive"}
 _OPEN = {
     "",
@@ -31,6 +36,25 @@ _OPEN = {
 
 def uses_in(cell: str) -> set[str]:
     return set(re.findall(r"[^\s,;|]+", cell.lower()))
+
+
+def with_groups_spelled_out(links: Table, path: Path) -> Table:
+    """The links with the uses that `path` lists for each of GMNS's groups, which may nest."""
+    sheets = read_sheets(path)
+    if "uses" not in links or len(sheets[0].body) < 2:
+        return links
+    table = read_table(sheets, _GROUPS)
+    names = (name.lower() for name in table.texts("group"))
+    groups = dict(zip(names, map(uses_in, table.texts("uses")), strict=True))
+
+    def spelled_out(cell: str) -> str:
+        uses = uses_in(cell)
+        for _ in groups:
+            uses = {use for name in uses for use in groups.get(name) or {name}}
+        return " ".join(sorted(uses))
+
+    cells = {cell: spelled_out(cell) for cell in set(links.texts("uses"))}
+    return links.with_cells("uses", [cells[cell] for cell in links.texts("uses")])
 
 
 def roads_only(table: Table) -> Table:

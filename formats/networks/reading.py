@@ -9,7 +9,7 @@ import scipy
 from flagfall.formats import geojson, tntp
 from flagfall.formats.detection import LAYERS, main_file, sniff
 from flagfall.formats.layers import read_layer
-from flagfall.formats.networks import gmns, graphml, lines, matsim, osm, osm_rows, sumo
+from flagfall.formats.networks import access, gmns, graphml, lines, matsim, osm, osm_rows, sumo
 from flagfall.formats.networks.columns import LINKS, TELLING
 from flagfall.formats.networks.links import LinksAndNodes, Roads, roads_of
 from flagfall.formats.networks.nodes import NODES, POINTS, Nodes, nodes_of
@@ -115,7 +115,7 @@ def _from_tables(
     barriers = nodes.barriers if nodes else {}
     links, unstated = osm_rows.translated_table(links, barriers, section.columns or {})
     links = _per_lane(links, section)
-    links = gmns.with_groups_spelled_out(links, groups) if groups else links
+    links = access.with_groups_spelled_out(links, groups) if groups else links
     links.note_unused(TELLING, LINKS.key)
     return roads_of(links, nodes, section.two_way, unstated)
 

@@ -141,17 +141,14 @@ class Table:
     def with_places(self, places: dict[str, int]) -> "Table":
         return replace(self, header=self.header._replace(places=places))
 
-    def with_column(self, role: str, texts: list[str], name: str = "") -> "Table":
-        """The table with these cells for a role, in the column that has it or else a new one."""
-        names, place = list(self.header.names), self.header.places.get(role, len(self.header.names))
-        names[place : place + 1] = [name or self.name(role)]
-        padded = ((line, row + [""] * (place - len(row))) for line, row in self.rows)
+    def with_cells(self, role: str, texts: list[str]) -> "Table":
+        """The table with these cells in the column of a role."""
+        place = self.header.places[role]
         rows = [
-            (line, [*row[:place], text, *row[place + 1 :]])
-            for (line, row), text in zip(padded, texts, strict=True)
+            (line, [text if at == place else cell for at, cell in enumerate(row)])
+            for (line, row), text in zip(self.rows, texts, strict=True)
         ]
-        header = self.header._replace(names=names, places=self.header.places | {role: place})
-        return replace(self, header=header, rows=rows)
+        return replace(self, rows=rows)
 
     def _decimal(self, role: str, texts: list[str], tidied: dict[str, str]) -> str:
         marks = cells.decimal_marks(tidied.values())
