@@ -22,12 +22,17 @@ def ignores_prices(market: Market) -> bool:
 
 
 def ignores_waits(market: Market) -> bool:
-    return _taxi_only(market) and not market.scenario.demand.wait_elasticity
+    return _taxi_only(market) and not (
+        market.scenario.demand.wait_elasticity or market.counted_patience
+    )
 
 
 def warn_if_prices_are_ignored(market: Market, keys: Iterable[str]) -> None:
-    prices = {*FARE_KEYS, "fare_scale", "link_charges"}
-    set_prices = any(parts[0] == "tolls" or parts[-1] in prices for parts in map(key_parts, keys))
+    prices = {*FARE_KEYS, "fare_scale", "link_charges", "fare_scale_by_zone"}
+    set_prices = any(
+        parts[0] in ("tolls", "pickup_charges") or parts[-1] in prices
+        for parts in map(key_parts, keys)
+    )
     if set_prices and ignores_prices(market):
         note("warning", PRICES_IGNORED)
 

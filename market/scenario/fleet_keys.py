@@ -12,6 +12,7 @@ from flagfall.market.scenario.section import Node, NonNegative, Positive, Sectio
 from flagfall.market.scenario.simulator_keys import LatticeKeys
 
 SERVICES = ("hail", "dispatch", "app")
+EXPONENTS = ("taxi_exponent", "customer_exponent")
 FARE_KEYS = ("flag_fall", "fare_per_km", "fare_per_hour", "fare_per_delay_hour")
 
 
@@ -23,6 +24,16 @@ class Service(Section):
     friction: Positive | None = None
     friction_by_zone: dict[str, Positive] = {}
     streets: LatticeKeys | None = None
+    friction_profile: Annotated[list[Positive], Field(min_length=1)] | None = None
+    taxi_exponent: float | None = None
+    customer_exponent: float | None = None
+
+    @field_validator("taxi_exponent", "customer_exponent")
+    @classmethod
+    def _in_range(cls, exponent: float | None) -> float | None:
+        if exponent is not None and not 0.1 <= exponent <= 2:
+            raise ValueError(f"must be from 0.1 to 2, not {exponent:g}; the papers have 1")
+        return exponent
 
 
 class Dispatch(Service):
@@ -43,16 +54,29 @@ class App(Section):
     response_time: Annotated[float, Field(ge=0, le=24)] = 0.0
     wait_factor: Annotated[float, Field(ge=0.01, le=100)] | None = None
     streets: ClassVar[None] = None
+    friction_profile: ClassVar[None] = None
+    taxi_exponent: ClassVar[None] = None
+    customer_exponent: ClassVar[None] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_law(cls, data: Any) -> Any:
+        for key in EXPONENTS:
+            if isinstance(data, dict) and key in data:
+                raise ValueError(f"{key}: an app's waits follow from the streets; remove it")
+        return data
 
 
 class Fleet(Section):
     size: Positive
-    profile: Annotated[list[Positive], Field(min_length=1)] | None = None
+    profile: Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    going_home: Literal["random", "longest_idle"] | None = None
     flag_fall: NonNegative = 0.0
     fare_per_km: NonNegative = 0.0
     fare_per_hour: NonNegative = 0.0
     fare_per_delay_hour: NonNegative = 0.0
     fare_scale: Annotated[float, Field(ge=0.001, le=1000)] | None = None
+    fare_scale_by_zone: dict[str, Annotated[float, Field(ge=0.001, le=1000)]] | None = None
     boarding_time: Annotated[float, Field(ge=0, le=24)] | None = None
     cost_per_hour: Positive
     cost_per_km: NonNegative = 0.0
@@ -61,6 +85,7 @@ class Fleet(Section):
     reservation_income: Positive | None = None
     search_dispersion: Positive
     fare_weight: Annotated[float, Field(ge=0, le=10)] | None = None
+    pull_by_zone: dict[str, Annotated[float, Field(ge=-24, le=24)]] | None = None
     service_dispersion: Positive | None = None
     hail: Hail | None = None
     dispatch: Dispatch | None = None
@@ -93,6 +118,11 @@ class Fleet(Section):
         if self.hail and self.hail.ranks and (door_to_door or self.hail.streets):
             raise ValueError(f"{place}.hail.ranks: on streets, taxis cruise; set it to []")
         if door_to_door:
+            own_law = (*EXPONENTS, "friction_profile")
+            for key in (key for key in own_law if self.hail and getattr(self.hail, key)):
+                raise ValueError(
+                    f"{place}.hail.{key}: door to door, the streets decide who meets; remove it"
+                )
             for name, service in self.services.items():
                 if service.streets is not None:
                     raise ValueError(

@@ -62,6 +62,14 @@ class ChargedArea(Section):
         return self
 
 
+class PickupCharge(Section):
+    """The treasury gets what the customer pays, less what the driver gets."""
+
+    zones: Annotated[list[Node], Field(min_length=1)] | None = None
+    customer_pays: NonNegative = 0.0
+    driver_gets: NonNegative = 0.0
+
+
 class Tolls(Section):
     links: list[Charge] = []
     areas: list[ChargedArea] | None = None
@@ -96,6 +104,7 @@ class TravellerClass(Section):
     bias: dict[str, Number] = {}
     prospect: Prospect | None = None
     matrix: str | None = None
+    fleets: Annotated[list[str], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _nests(self) -> Self:
@@ -111,6 +120,7 @@ class Solver(Section):
     residual: Annotated[float, Field(ge=1e-9, le=0.1)] | None = None
     max_iterations: Annotated[int, Field(ge=1)] = 60
     unserved_margin: Annotated[float, Field(ge=0, le=1)] | None = None
+    counts_patience: bool | None = None
 
 
 class Calibration(Section):
@@ -130,6 +140,7 @@ class Scenario(Section):
     name: str
     market_size: Positive = 1.0
     decimal: Literal["point", "comma"] | None = None
+    currency: Annotated[str, Field(min_length=1, max_length=8)] | None = None
     guessed: list[str] | None = None
     network: NetworkSection
     demand: DemandSection
@@ -137,6 +148,8 @@ class Scenario(Section):
     car: Car | None = None
     transit: Transit | None = None
     tolls: Tolls = Field(default_factory=Tolls)
+    pickup_charges: list[PickupCharge] | None = None
+    districts: dict[str, Annotated[list[Node], Field(min_length=1)]] | None = None
     ride_time: RideTime = Field(default_factory=RideTime)
     drivers: DriversSection = Field(default_factory=DriversSection)
     customers: Customers = Field(default_factory=Customers)
@@ -163,6 +176,11 @@ class Scenario(Section):
         door_to_door = bool(self.network.door_to_door)
         for name, fleet in self.fleets.items():
             fleet.check_mode(f"fleets.{name}", door_to_door)
+            if fleet.app and self.solver.counts_patience:
+                raise ValueError(
+                    f"solver.counts_patience: the equilibrium of {name}'s app has no queue in "
+                    "which to give up; set it to false, and the simulator alone counts patience"
+                )
         if door_to_door and self.market_size != 1:
             raise ValueError(
                 "market_size: must be 1 door to door, since streets do not grow; "
@@ -223,6 +241,9 @@ class Scenario(Section):
                     raise ValueError(
                         f"classes.{name}.bias.{key}: no such fleet or mode; {suggest(key, known)}"
                     )
+            for key in (key for key in kind.fleets or [] if key not in self.fleets):
+                hint = suggest(key, self.fleets)
+                raise ValueError(f'classes.{name}.fleets: no fleet "{key}"; {hint}')
             if kind.prospect and self.ride_time.distribution == "exponential":
                 raise ValueError(
                     f"classes.{name}.prospect: needs a ride_time.distribution "

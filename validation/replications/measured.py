@@ -8,7 +8,10 @@ import pandas as pd
 
 from flagfall.market.equations.link_costs import link_times
 from flagfall.market.metrics import (
+    ABANDONED,
+    LATER_METRICS,
     activity_tables,
+    add_up,
     added_last,
     fractions,
     link_table,
@@ -19,7 +22,7 @@ from flagfall.market.metrics import (
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.sim.agents import REASONS
-from flagfall.sim.recording.record import Record, add_up
+from flagfall.sim.recording.record import Record
 
 WAIT_PERCENTILES = {"customer_wait_median_h": 0.5, "customer_wait_p90_h": 0.9}
 
@@ -54,12 +57,14 @@ class PooledRuns:
         fleets, by_fleet = tables["fleets"], replications.groupby("fleet", sort=False)
         fleets["waiting_at_end"] = by_fleet["waiting_at_end"].mean()
         fleets["longest_wait_at_end_h"] = by_fleet["longest_wait_at_end_h"].max()
-        fleets["abandoned_per_hour"] = market.by_fleet(self._per_hour("abandoned").sum(axis=1))
+        fleets[ABANDONED] = fleets.pop(ABANDONED)
         fleets["searches_given_up_per_hour"] = market.by_fleet(self._per_hour("given_up"))
         waits = functools.reduce(np.add, (each.waits_since(self._first) for each in self._records))
         return tables | {
-            "fleets": added_last(fleets.assign(**_percentiles(market.by_fleet(waits)))),
-            "services": tables["services"].assign(**_percentiles(waits)),
+            "fleets": added_last(
+                fleets.assign(**_percentiles(market.by_fleet(waits))), LATER_METRICS[:2]
+            ),
+            "services": added_last(tables["services"].assign(**_percentiles(waits))),
             "links": link_table(market, self._flow, self._link_time),
             "replications": replications,
             "abandoned": self._abandoned(),
@@ -111,7 +116,7 @@ class PooledRuns:
 
 
 def _percentiles(waits: Floats) -> dict[str, Any]:
-    """A column for each percentile, from pickups by [row, `wait_bin`]."""
+    """A column for each percentile, from pickups by [row, `wait_bins`]."""
     return {
         name: optional(np.array([wait_percentile(row, share) for row in waits]))
         for name, share in WAIT_PERCENTILES.items()

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from flagfall.market.metrics import optional
+from flagfall.market.equations.beliefs import MEMORY
+from flagfall.market.metrics import course_series, optional
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.market.timeline import cycle_hours, varies_by_hour
-from flagfall.sim.behaviour.beliefs import MEMORY
-from flagfall.sim.recording.record import Record, fleet_series
+from flagfall.sim.recording.record import Record
 from flagfall.validation.stats.steadiness import (
     WATCHED,
     Steadiness,
@@ -19,6 +19,7 @@ from flagfall.validation.stats.steadiness import (
 )
 from flagfall.validation.stats.swings import find_swing
 from flagfall.validation.stats.trends import PARTS, drift
+from flagfall.validation.stats.verdicts import NO_DRIFT, Drifts
 
 LEAST_RIDES_A_TAXI = 3  # With fewer so far, a growing queue may be only the cold start wearing off.
 LEAST_SEARCHES = 3  # The length of a run, in mean searches.
@@ -29,9 +30,9 @@ class Settling:
     def __init__(self, market: Market, records: list[Record], warm_up: float | None) -> None:
         self._market, self._records = market, records
         self._starts, self._hours = records[0].starts, float(records[0].ends[-1])
-        by_run = [fleet_series(market, record) for record in records]
+        by_run = [course_series(market, record) for record in records]
         # By metric: [numerator | denominator, replication, interval, fleet]
-        self._totals = {key: np.stack([run[key] for run in by_run], axis=1) for key in by_run[0]}
+        self._totals = {key: np.stack([run[key] for run in by_run], axis=1) for key in WATCHED}
         filled = {metric: _filled(*self._totals[metric]) for metric in WATCHED}
         self._watched = {
             (fleet, metric): filled[metric][:, :, index]
@@ -75,26 +76,16 @@ class Settling:
         )
         return judged
 
-    def far_drifts(self, metric: str) -> Floats:
-        """By fleet: the relative change from the mean, if the drift went on twice as long again.
-
-        It is NaN unless `steadiness` has found a run that is past its cold start, and still drifts.
-        """
-        if not self._may_drift_on or metric not in WATCHED:
-            return np.full(len(self._market.fleets), np.nan)
+    def drifts(self, metric: str) -> Drifts:
+        """By fleet. Ask after `steadiness`."""
+        if metric not in WATCHED or len(self._starts) - self.first < PARTS:
+            return NO_DRIFT
         lines = (
             self._watched[fleet, metric][:, self.first :] for fleet in self._market.fleet_names
         )
-        return np.array([2.5 * drift(line).size for line in lines])
-
-    def drifts(self, metric: str) -> Floats:
-        """By fleet: the relative drift over the measured hours, or 0 where it may be noise."""
-        found = np.zeros(len(self._market.fleets))
-        if metric in WATCHED and len(self._starts) - self.first >= PARTS:
-            for index, fleet in enumerate(self._market.fleet_names):
-                size, p_value = drift(self._watched[fleet, metric][:, self.first :])
-                found[index] = size if p_value < DRIFT_SIGNIFICANCE else 0.0
-        return found
+        size, p_value = np.array(list(map(drift, lines))).T
+        far = 2.5 * size if self._may_drift_on else np.nan
+        return Drifts(np.where(p_value < DRIFT_SIGNIFICANCE, size, 0.0), far)
 
     def _judged(self, first: int, swings_from: int, tolerance: float) -> Steadiness:
         idle = [
