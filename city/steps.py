@@ -1,4 +1,4 @@
-"""The steps of `init`, in order. Nothing is written until the scenario has solved."""
+"""The steps of `init`, in order. Nothing is written until all have passed."""
 
 import copy
 import os
@@ -17,7 +17,7 @@ from flagfall.city.options import InitOptions
 from flagfall.city.records import drafting, ride_times, whole_day
 from flagfall.city.records.behaviour import fit_drivers
 from flagfall.city.records.evidence import Evidence, add_history, evidence_in
-from flagfall.city.records.fares import fitted_fare
+from flagfall.city.records.fares import against_usual_fares, fitted_fare
 from flagfall.city.records.window import Window
 from flagfall.city.result import City
 from flagfall.city.street_fleet import size_on_streets
@@ -45,7 +45,7 @@ from flagfall.run_folder.names import SCENARIO
 # These keys are about the user's files, and not about the tables that the scenario points to.
 _READING = {
     "network": "file coordinates shapes shapes_id columns node_columns two_way zones through_zones "
-    "time_unit length_unit speed_unit crs",
+    "time_unit length_unit speed_unit crs layer",
     "demand": "file columns matrix",
 }
 PRICE_ELASTICITY = -0.22
@@ -60,6 +60,8 @@ def write_scenario(
     given = overridden({}, overrides)
     if options.for_records:
         given = overridden(given, {f"records.{k}": v for k, v in options.for_records.items()})
+    if options.layer is not None:
+        given = overridden(given, {"network.layer": options.layer})
     # A misspelt key is refused before any file is read.
     section = _reading({}, given, options).records or RecordsSection()
     Window(section)
@@ -78,7 +80,8 @@ def write_scenario(
             allow_for_gridlock(draft, in_hours_and_km(found.roads, found.units), trips, scale, own)
         zones = found.roads.network.zone_ids
         evidence = evidence_in(found.observed, zones, section) if found.observed else None
-        market = _solve(draft, options, own, evidence, on_roads="network" in files)
+        is_timed = "network" in files and bool(found.observed and found.observed.source.has_times)
+        market = _solve(draft, options, own, evidence, timed_on_roads=is_timed)
         if found.observed and evidence and records:
             records |= evidence.report()
             add_price_elasticity(draft, market)
@@ -105,6 +108,7 @@ def write_scenario(
         notes=notes,
         measured=draft.marked("MEASURED"),
         fitted=draft.marked("FITTED"),
+        solved=draft.solved,
     )
 
 
@@ -152,7 +156,9 @@ def _draft(
         tables.add_demand(draft, zones, found.trips, "taxi trips an hour, from the records")
         tables.add_table(draft, "profile", observed.profile())
         network = in_hours_and_km(found.roads, found.units)
-        records = observed.report() | drafting.add_times(draft, observed, network, found.boarding)
+        records = observed.report()
+        if observed.source.has_times:
+            records |= drafting.add_times(draft, observed, network, found.boarding)
         if options.door_to_door:
             drafting.add_places(draft, observed, network)
         draft.put("demand.scale", 1.0)
@@ -162,10 +168,14 @@ def _draft(
     else:
         tables.add_demand(draft, zones, found.trips, "GUESS: SYNTHETIC zones and demand")
         draft.guess("demand.scale", 1.0, "multiplies the synthetic trips")
-    fare = None
+    fare, money = None, 1.0
     if observed:
-        fare = fitted_fare(observed.trips("fare", "km", "hours", "rate"), observed.source.rates)
-    taxi_market.guess_prices(draft, list(found.trips), fare, options, cars=observed is None)
+        rides = observed.trips("fare", "km", "hours", "rate")
+        fare = fitted_fare(rides, observed.source.rates)
+        money = 1.0 if fare is None else against_usual_fares(rides, fare)
+    taxi_market.guess_prices(
+        draft, list(found.trips), fare, options, cars=observed is None, money=money
+    )
     if found.boarding:
         why = "hours: the part of a ride that does not grow with its length"
         draft.fit(ride_times.BOARDING, found.boarding, why)
@@ -179,7 +189,7 @@ def _solve(
     own: Mapping[str, Any],
     evidence: Evidence | None,
     *,
-    on_roads: bool,
+    timed_on_roads: bool,
 ) -> Market:
     """Fits and sizes the taxi market on the tables as they will be read back."""
     with tempfile.TemporaryDirectory() as scratch, gathering():
@@ -189,12 +199,13 @@ def _solve(
     def build() -> Market:
         return market_of(check_scenario(draft.data, {}, "init"), InputFolder(Path()), *sources)
 
-    if evidence and on_roads:
+    if evidence and timed_on_roads:
         ride_times.fit_to_roads(draft, build(), evidence.observed, own)
     if evidence and evidence.fleet:
         fit_drivers(draft, build, evidence.observed, own.get("fleets", {}).get("taxi", {}))
-    size = size_on_streets if options.door_to_door else taxi_market.size_taxis
-    return size(draft, build, options, own, evidence).market
+    if options.door_to_door:
+        return size_on_streets(draft, build, options, own, evidence).market
+    return taxi_market.size_taxis(draft, build, options, own, evidence)
 
 
 def _refuse_if_taken(out: Path) -> None:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from flagfall.city.draft import Draft, rounded
-from flagfall.city.fleet_notes import described, put_measured_fleet, put_raised_fleet
+from flagfall.city.fleet_notes import described, put_measured_fleet, put_raised_fleet, unsolved
 from flagfall.city.options import InitOptions
 from flagfall.city.records.evidence import Evidence
+from flagfall.city.records.fares import USUAL_FARE
 from flagfall.city.sizing import MOST_WAIT_RATIO, FleetSizing, Target, first_skims, size_market
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solution import skims_at
@@ -21,32 +22,42 @@ from flagfall.market.support.threads import one_blas_thread
 USUAL_WAIT = 4.0  # Minutes.
 USUAL_DISPERSION = 0.6
 TAXI = "fleets.taxi"
-LARGE = 1e6  # Zones x links.
+LARGE, HUGE = 1e6, 1e7  # Zones x links.
 
 
 def guess_prices(
-    draft: Draft, classes: list[str], fare: Floats | None, options: InitOptions, *, cars: bool
+    draft: Draft,
+    classes: list[str],
+    fare: Floats | None,
+    options: InitOptions,
+    *,
+    cars: bool,
+    money: float = 1.0,
 ) -> None:
+    """`money` is the scale of the `fare`, on which the costs must be too."""
     if cars:
         draft.guess("car.cost_per_km", 0.3, "delete this section if all the trips are by taxi")
     for name in classes if len(classes) > 1 else ["everyone"]:
         if len(classes) > 1:
             draft.put(("classes", name, "matrix"), name)
-        draft.guess(("classes", name, "value_of_time"), 20.0, "money an hour")
-        draft.guess(("classes", name, "value_of_waiting"), 30.0, "money an hour")
-        draft.guess(("classes", name, "mode_dispersion"), 0.1, "per unit of money")
+        draft.guess(("classes", name, "value_of_time"), rounded(20 * money), "money an hour")
+        draft.guess(("classes", name, "value_of_waiting"), rounded(30 * money), "money an hour")
+        draft.guess(("classes", name, "mode_dispersion"), rounded(0.1 / money), "per unit of money")
     draft.put(f"{TAXI}.size", 1)
     keys = (f"{TAXI}.{key}" for key in ("flag_fall", "fare_per_km", "fare_per_hour"))
-    for index, (key, usual) in enumerate(zip(keys, (3.0, 1.2, 15.0), strict=True)):
+    for index, (key, usual) in enumerate(zip(keys, USUAL_FARE.tolist(), strict=True)):
         if fare is None:
             draft.guess(key, usual, "a typical fare")
         else:
-            draft.fit(key, round(float(fare[index]), 3), "to the recorded fares")
-    draft.guess(f"{TAXI}.cost_per_hour", 25.0, "what an hour of a taxi and its driver costs")
-    draft.guess(f"{TAXI}.cost_per_km", 0.2, "what a kilometre costs a driver")
-    draft.guess(
-        f"{TAXI}.search_dispersion", USUAL_DISPERSION, "higher means that drivers roam less"
-    )
+            draft.fit(
+                key, round(float(fare[index]), 3 if money >= 1 else 6), "to the recorded fares"
+            )
+    for key, usual, why in (
+        ("cost_per_hour", 25 * money, "what an hour of a taxi and its driver costs"),
+        ("cost_per_km", 0.2 * money, "what a kilometre costs a driver"),
+        ("search_dispersion", USUAL_DISPERSION / money, "higher means that drivers roam less"),
+    ):
+        draft.guess(f"{TAXI}.{key}", rounded(usual), why)
     if options.door_to_door:
         draft.put("network.door_to_door", True, "taxis drive and meet customers on the streets")
         draft.put(f"{TAXI}.{options.service or 'hail'}", {})
@@ -60,8 +71,8 @@ def size_taxis(
     options: InitOptions,
     given: Mapping[str, Any],
     evidence: Evidence | None,
-) -> Equilibrium:
-    """Puts a fleet and friction into the draft, and returns their equilibrium.
+) -> Market:
+    """Puts a fleet and friction into the draft, and returns their market.
 
     `build` makes the draft's market, and `given` is what the user set.
     """
@@ -76,6 +87,9 @@ def size_taxis(
     if measured:
         fleet = put_measured_fleet(draft, measured, market.scenario.demand.scale)
     target = Target(wait, fleet and fleet * scale, options.utilization)
+    # With cars to fall back on any fleet will do, and a guess is not worth minutes of routing.
+    is_guess = not (fleet or options.utilization or options.wait_minutes)
+    is_huge = market.network.zones * market.network.links > HUGE
     with one_blas_thread():
         skims = first_skims(market)
         if fleet and not options.wait_minutes and not market.captive.any():
@@ -88,7 +102,7 @@ def size_taxis(
                 why = "vehicle-hours; with more taxis, waits would be shorter"
                 if "hail" not in own:
                     draft.comments["fleets", "taxi", "hail", "friction"] = f"GUESS: {why}"
-                return described(draft, solved_draft(draft, build))
+                return described(draft, solved_draft(draft, build)).market
         for _ in range(6):  # The taxis' own traffic changes the times that they were sized for.
             sizing = _feasible(draft, build, skims, target, "search_dispersion" in own)
             if sizing.size < sizing.least_size:
@@ -101,11 +115,13 @@ def size_taxis(
             if not measured:
                 _write_size(draft, market, sizing, options, own)
             _write_friction(draft, market, sizing, options, own, recorded)
+            if is_huge and is_guess and not market.captive.any():
+                return unsolved(draft, build())
             result = solved_draft(draft, build)
             if _meets(result, target) or "friction" in own.get("hail", {}):
                 break
             skims = skims_at(result.market, result.state.flow.sum(axis=0), result.state.time)
-    return described(draft, result)
+    return described(draft, result).market
 
 
 def roaming_less(draft: Draft, build: Callable[[], Market], fixed: bool) -> Iterator[Market]:

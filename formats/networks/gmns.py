@@ -7,7 +7,7 @@ from flagfall.market.support.input_files import files_in
 
 
 def files_of(path: Path) -> dict[str, Path]:
-    """The link, node and config tables, if `path` is a GMNS folder, zip file or link.csv."""
+    """The tables that are read, if `path` is a GMNS folder, zip file or link.csv."""
     links = [each for each in files_in(path) or [path] if bare_name(each).name == "link.csv"]
     if len(links) != 1:
         return {}
@@ -17,5 +17,5 @@ def files_of(path: Path) -> dict[str, Path]:
     }
     if "link.csv" not in beside:
         return {}
-    names = ("link", "node", "config")
+    names = ("link", "node", "config", "use_group")
     return {name: beside[f"{name}.csv"] for name in names if f"{name}.csv" in beside}

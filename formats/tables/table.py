@@ -45,8 +45,7 @@ class Table:
 
     def unit(self, role: str, known: Mapping[str, float]) -> str | None:
         """The unit that the header states, as in "length (km)"."""
-        unit = units.split_unit(self.name(role))[1]
-        return unit if unit in known else None
+        return units.unit_of(self.name(role), known)
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.place}, {self.noun} {self.rows[row][0]}: {cause}")
@@ -141,6 +140,15 @@ class Table:
 
     def with_places(self, places: dict[str, int]) -> "Table":
         return replace(self, header=self.header._replace(places=places))
+
+    def with_cells(self, role: str, texts: list[str]) -> "Table":
+        """The table with these cells in the column of a role."""
+        place = self.header.places[role]
+        rows = [
+            (line, [text if at == place else cell for at, cell in enumerate(row)])
+            for (line, row), text in zip(self.rows, texts, strict=True)
+        ]
+        return replace(self, rows=rows)
 
     def _decimal(self, role: str, texts: list[str], tidied: dict[str, str]) -> str:
         marks = cells.decimal_marks(tidied.values())

@@ -68,7 +68,7 @@ class NetworkSection(Section):
     intrazonal_time: NonNegative | None = None
     door_to_door: bool | None = None
     places: str | None = None
-    speed_unit: Literal["km/h", "mph", "m/s"] | None = None
+    speed_unit: Literal["km/h", "mph", "m/s", "ft/s"] | None = None
     columns: dict[str, Column] | None = None
     node_columns: dict[str, Column] | None = None
     two_way: bool | None = None
@@ -77,6 +77,7 @@ class NetworkSection(Section):
     shapes: str | None = None
     crs: System | None = None
     shapes_id: str | None = None
+    layer: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -111,7 +112,7 @@ class NetworkSection(Section):
                 f"a network file does not state its units; add {' and '.join(unstated)}, "
                 'such as time_unit = "min" and length_unit = "km"'
             )
-        for key in ("speed_unit", "columns", "two_way", "zones", "through_zones"):
+        for key in ("speed_unit", "columns", "two_way", "zones", "through_zones", "layer"):
             if self.file is None and getattr(self, key) is not None:
                 raise ValueError(f"{key} is only for a network file; remove it")
         if self.file is None and units.AUTO in (self.time_unit, self.length_unit):
@@ -167,7 +168,12 @@ class RecordsSection(Section):
     dates: Literal["day-first", "month-first"] | None = None
     time_zone: str | None = None
     distance_unit: Literal["km", "m", "mi", "ft"] | None = None
-    duration_unit: Literal["h", "min", "s"] | None = None
+    duration_unit: Literal["day", "h", "min", "s", "ms", "us", "ns"] | None = None
+    time_unit: Literal["day", "h", "min", "s", "ms", "us", "ns", "hhmm", "hhmmss"] | None = None
+    axes: Literal["lon-lat", "lat-lon"] | None = None
+    occupied: Annotated[list[Node], Field(min_length=1)] | None = None
+    flicker_seconds: NonNegative | None = None
+    booked_minutes: Positive | None = None
     crs: System | None = None
     start: str | None = None
     end: str | None = None
