@@ -35,6 +35,7 @@ TYPES: dict[str, Any] = {
     "list[str]": list[str],
     "list[str] | None": list[str] | None,
     "str | PathLike[str]": Path,
+    "str | PathLike[str] | None": Path | None,
     "Paths": list[Path],
     "Scheduler": str | None,
 }

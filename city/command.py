@@ -6,16 +6,13 @@ import json
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flagfall.api.calling import Paths, as_paths, shows_progress
 from flagfall.api.invocation import Invocation
 from flagfall.city.result import City
 from flagfall.market.errors import printable
 from flagfall.market.support.progress import held
-
-if TYPE_CHECKING:
-    pass
 
 
 @shows_progress("Writing the scenario")
@@ -39,6 +36,8 @@ def init(
     whole_day: bool = False,
     break_minutes: float | None = None,
     layer: str | None = None,
+    districts: str | PathLike[str] | None = None,
+    waits: str | PathLike[str] | None = None,
 ) -> City:
     """Write a commented scenario for your own files.
 
@@ -59,10 +58,12 @@ def init(
         time_zone: The records' local clock, as in "America/Chicago". Unix and UTC times need it.
         door_to_door: Run the taxis on the network's own streets, from corner to corner.
         service: Door to door, "hail" or "app". By default "hail".
-        whole_day: Also write the records' demand and shifts hour by hour, for `transient`.
+        whole_day: Fit the records' day hour by hour, for `transient` and `compare`.
         break_minutes: A taxi that is longer than this between two rides is on a break, and not on
             the road. By default 90.
         layer: Which layer to read, of a GeoPackage that has several of lines or of zones.
+        districts: A table of each zone's district, such as New York's zone lookup.
+        waits: A table of audited waits: `zone` or `district`, `wait_minutes`, and perhaps `hour`.
 
     Returns:
         Where the scenario is, and what was read, dropped and guessed.
@@ -75,7 +76,8 @@ def init(
     door_to_door = door_to_door or (overrides or {}).get("network.door_to_door") is True
     for_records = (start, end, daily, days, dates, time_zone)
     chosen = (door_to_door, service, whole_day, break_minutes, layer)
-    options = InitOptions(fleet, utilization, wait_minutes, zones, *for_records, *chosen)
+    tables = (None if path is None else Path(path) for path in (districts, waits))
+    options = InitOptions(fleet, utilization, wait_minutes, zones, *for_records, *chosen, *tables)
 
     from flagfall.city.steps import write_scenario
 

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import tomli_w
@@ -10,6 +11,7 @@ import tomli_w
 from flagfall.market.errors import InputError, printable
 from flagfall.market.scenario.dotted import dotted
 from flagfall.market.support.notes import KINDS, Note
+from flagfall.market.support.output_files import write_file
 
 Key = tuple[str, ...]
 WIDTH = 100
@@ -49,6 +51,10 @@ class Draft:
     def marked(self, mark: str) -> list[str]:
         """The keys that are a GUESS, MEASURED or FITTED."""
         return [dotted(*key) for key, text in self.comments.items() if text.startswith(f"{mark}:")]
+
+    def write_to(self, folder: Path) -> None:
+        for name, content in self.files.items():
+            write_file(folder / name, content)
 
     def as_toml(self, notes: list[Note]) -> str:
         lines = _comment(

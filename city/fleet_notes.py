@@ -19,15 +19,17 @@ def put_measured_fleet(draft: Draft, taxis: float, demand_scale: float) -> float
     return size
 
 
-def put_raised_fleet(draft: Draft, size: int) -> None:
-    measured = draft.data["fleets"]["taxi"]["size"]
-    draft.guess(SIZE, size, f"the least with an equilibrium; the records show {measured:,}")
+def keep_unsolved_fleet(draft: Draft, market: Market, least: float | None) -> Market:
+    """The records' count stands, whatever the solver makes of it."""
+    draft.solved, measured = False, draft.data["fleets"]["taxi"]["size"]
+    needs = f", which would take {least:,.0f}" if least else ""
     note(
         "warning",
-        f"The {measured:,} taxis that the records show have no equilibrium, so the scenario has "
-        f"{size:,}, the fewest that do. Long queues may have been taken for breaks: see "
-        "--break-minutes.",
+        f"The scenario has the {measured:,} taxis that the records show, but they have no "
+        f"equilibrium{needs}. Use simulate or transient, and not solve. Long queues may have "
+        "been taken for breaks: see --break-minutes.",
     )
+    return market
 
 
 def what_is_guessed(draft: Draft) -> str:

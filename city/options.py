@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral
+from pathlib import Path
 
 from flagfall.market.errors import InputError, suggest
 from flagfall.market.support.limits import MOST_ZONES
@@ -28,6 +29,8 @@ class InitOptions:
     whole_day: bool = False
     break_minutes: float | None = None
     layer: str | None = None
+    districts: Path | None = None
+    waits: Path | None = None
 
     def __post_init__(self) -> None:
         if self.fleet is not None and self.utilization is not None:
@@ -51,6 +54,8 @@ class InitOptions:
             raise InputError("service: an app needs real streets; add --door-to-door")
         if self.door_to_door and self.wait_minutes and (self.fleet or self.utilization):
             raise InputError("wait-minutes: on streets the fleet fixes it; give only one")
+        if self.door_to_door and self.waits:
+            raise InputError("waits: on streets the map decides them; leave out --door-to-door")
         if self.break_minutes is not None and not 1 <= self.break_minutes <= 1440:
             raise InputError(f"break-minutes: must be from 1 to 1,440, not {self.break_minutes:g}")
         if self.whole_day and self.daily not in (None, "0-24"):

@@ -25,6 +25,7 @@ class City(Displayable):
         measured: The scenario keys whose values are counted in the trip records.
         fitted: Those whose values make a model match the records.
         solved: Whether it has been solved, which a large network with a guessed fleet is not.
+        match: The `recorded` and the `model` rides, revenue and taxi hours of a mean hour.
     """
 
     scenario: Path
@@ -39,6 +40,7 @@ class City(Displayable):
     measured: list[str] = field(default_factory=list)
     fitted: list[str] = field(default_factory=list)
     solved: bool = True
+    match: dict[str, dict[str, float | None]] | None = None
 
     def size(self) -> str:
         """How large the market is, in a line."""

@@ -103,6 +103,7 @@ class Searches:
             fleet.search_dispersion * cost, dropoffs[self.freed], self.pickups, pull, within
         )
         self._plain = -np.log(self.pull) / (fleet.search_dispersion * fleet.cost_per_hour)
+        self._plain += market.pull[0, served]
         hours = np.where(market.carries[0], options.ride_time[0], 0.0)
         self.occupied = float(occupied_hours(rides, hours).sum())
         self.busy = self.occupied + float((self.flows * self.drive).sum())
@@ -110,7 +111,9 @@ class Searches:
         paid = skims.cost[market.vehicles.occupied[0, trips.kind], trips.origin, trips.destination]
         value = np.array([kind.value_of_time for kind in market.classes])[trips.kind]
         fare = np.where(market.carries[0], trip_fare(fleet, paid - value * hours), 0.0)
-        self._fare, self._hours = (
+        if market.fare_by_zone is not None:
+            fare *= market.fare_by_zone[0, trips.origin]
+        self.fare, self._hours = (
             totals(trips.origin, rides * each, zones)[served] / self.pickups
             for each in (fare, hours)
         )
@@ -118,8 +121,8 @@ class Searches:
 
     def at(self, size: float, fare_weight: float) -> Floats:
         """They fill the fleet's spare hours. With too few of those, some are negative."""
-        revenue = np.array([self.pickups @ self._fare / size])
-        search = self._plain + fare_weight * zone_value(self._fare, self._hours, revenue)[0]
+        revenue = np.array([self.pickups @ self.fare / size])
+        search = self._plain + fare_weight * zone_value(self.fare, self._hours, revenue)[0]
         level: float = (size - self.busy - self.pickups @ search) / self.pickups.sum()
         filled: Floats = search + level
         return filled

@@ -2,7 +2,6 @@
 
 import copy
 import os
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,33 +10,34 @@ import numpy as np
 
 from flagfall.city import tables, taxi_market
 from flagfall.city.city_inputs import CityInputs, read_inputs
+from flagfall.city.day_fit import add_whole_day
 from flagfall.city.draft import Draft, rounded
 from flagfall.city.file_roles import recognize
+from flagfall.city.match import match_in_equilibrium
 from flagfall.city.options import InitOptions
 from flagfall.city.records import drafting, ride_times, whole_day
-from flagfall.city.records.behaviour import fit_drivers
+from flagfall.city.records.behaviour import fit_drivers, fit_zone_fares
 from flagfall.city.records.evidence import Evidence, add_history, evidence_in
-from flagfall.city.records.fares import against_usual_fares, fitted_fare
+from flagfall.city.records.fares import SCALES, against_usual_fares, fitted_fare
 from flagfall.city.records.window import Window
 from flagfall.city.result import City
 from flagfall.city.street_fleet import size_on_streets
-from flagfall.equilibrium.pivoting import at_given_trips, pivot_table
-from flagfall.equilibrium.solving import solve_market
-from flagfall.loading.from_scenario import market_of
+from flagfall.city.tables import builder
+from flagfall.city.waits import fit_steady_waits
+from flagfall.city.zone_tables import Audit, add_districts, read_audits
 from flagfall.loading.overload import OVERLOADED, warn_if_overloaded
-from flagfall.loading.sources import load_sources
 from flagfall.loading.unit_inference import in_hours_and_km
-from flagfall.market.errors import InputError, NoEquilibrium, printable
+from flagfall.market.errors import InputError, printable
 from flagfall.market.model import Market
 from flagfall.market.network import Network
+from flagfall.market.provenance import match_of, mismatch
 from flagfall.market.scenario.file_keys import RecordsSection
 from flagfall.market.scenario.keys import FORMAT, Scenario
 from flagfall.market.scenario.overriding import overridden
 from flagfall.market.scenario.reading import check_scenario
 from flagfall.market.support.arrays import Floats
-from flagfall.market.support.input_folder import InputFolder
 from flagfall.market.support.notes import gathering, note
-from flagfall.market.support.output_files import require_writable, write_file
+from flagfall.market.support.output_files import require_writable
 from flagfall.market.support.progress import step
 from flagfall.market.support.units import AUTO
 from flagfall.run_folder.names import SCENARIO
@@ -48,7 +48,6 @@ _READING = {
     "time_unit length_unit speed_unit crs layer",
     "demand": "file columns matrix",
 }
-PRICE_ELASTICITY = -0.22
 HOPELESS = 6.0  # Times capacity. A link then takes about 200 times its free time.
 BUSY = 0.5  # The load of a congested peak hour, by this measure.
 
@@ -81,21 +80,26 @@ def write_scenario(
         zones = found.roads.network.zone_ids
         evidence = evidence_in(found.observed, zones, section) if found.observed else None
         is_timed = "network" in files and bool(found.observed and found.observed.source.has_times)
-        market = _solve(draft, options, own, evidence, timed_on_roads=is_timed)
+        if options.districts:
+            add_districts(draft, options.districts, zones, found.names)
+        market, audits = _solve(draft, options, own, evidence, timed_on_roads=is_timed)
         if found.observed and evidence and records:
             records |= evidence.report()
-            add_price_elasticity(draft, market)
             drafting.add_section(draft, found.observed, section, found.centres)
             add_history(draft, evidence, zones)
             if options.whole_day:
-                whole_day.add_day(draft, found.observed, evidence, market)
-                draft.take(own)  # A profile of the user's own still wins.
+                waits = (taxi_market.wanted_wait(options, evidence), audits)
+                market = add_whole_day(draft, found.observed, evidence, waits, own)
             else:
                 whole_day.suggest_hours(draft, found.observed)
+                match_in_equilibrium(draft, evidence, market)
+        scenario = check_scenario(draft.data, {}, "init")
+        if apart := mismatch(scenario):
+            note("warning", apart)
     draft.put("guessed", draft.marked("GUESS"), "results name these; take out those you know")
     draft.files[SCENARIO] = draft.as_toml(notes).encode()
     _refuse_if_taken(out)
-    _put(out, draft.files)
+    draft.write_to(out)
     return City(
         scenario=out / SCENARIO,
         zones=market.network.zones,
@@ -109,6 +113,7 @@ def write_scenario(
         measured=draft.marked("MEASURED"),
         fitted=draft.marked("FITTED"),
         solved=draft.solved,
+        match=match_of(scenario),
     )
 
 
@@ -190,22 +195,25 @@ def _solve(
     evidence: Evidence | None,
     *,
     timed_on_roads: bool,
-) -> Market:
-    """Fits and sizes the taxi market on the tables as they will be read back."""
-    with tempfile.TemporaryDirectory() as scratch, gathering():
-        _put(Path(scratch), draft.files)
-        sources = load_sources(check_scenario(draft.data, {}, "init"), Path(scratch))
-
-    def build() -> Market:
-        return market_of(check_scenario(draft.data, {}, "init"), InputFolder(Path()), *sources)
-
+) -> tuple[Market, list[Audit]]:
+    """Fits and sizes the steady taxi market."""
+    build, fleet = builder(draft), own.get("fleets", {}).get("taxi", {})
+    audits = read_audits(options.waits, build()) if options.waits else []
     if evidence and timed_on_roads:
         ride_times.fit_to_roads(draft, build(), evidence.observed, own)
+    if evidence and SCALES not in fleet and "fleets.taxi.flag_fall" in draft.marked("FITTED"):
+        fit_zone_fares(draft, build(), evidence.observed)
     if evidence and evidence.fleet:
-        fit_drivers(draft, build, evidence.observed, own.get("fleets", {}).get("taxi", {}))
+        # Over a day, a fare's worth in hours swings with the takings. The zones' constants hold.
+        fixed = [*fleet, *["fare_weight"] * options.whole_day]
+        fit_drivers(draft, build, evidence.observed, fixed)
     if options.door_to_door:
-        return size_on_streets(draft, build, options, own, evidence).market
-    return taxi_market.size_taxis(draft, build, options, own, evidence)
+        return size_on_streets(draft, build, options, own, evidence), audits
+    market = taxi_market.size_taxis(draft, build, options, own, evidence)
+    if audits and not options.whole_day:
+        fit_steady_waits(draft, build, audits)
+        market = build()
+    return market, audits
 
 
 def _refuse_if_taken(out: Path) -> None:
@@ -213,29 +221,6 @@ def _refuse_if_taken(out: Path) -> None:
     for name in (SCENARIO, tables.FOLDER):
         if os.path.lexists(out / name):
             raise InputError(f"out: {out / name} exists already; choose another folder")
-
-
-def _put(folder: Path, files: Mapping[str, bytes]) -> None:
-    for name, content in files.items():
-        write_file(folder / name, content)
-
-
-@step("solving the pivot")
-def add_price_elasticity(draft: Draft, market: Market) -> None:
-    """`market` is the finished draft's. Whatever the user has set stands."""
-    demand = draft.data["demand"]
-    if market.scenario.has_logit_demand or "pivot" in demand:
-        return
-    try:
-        table = pivot_table(solve_market(at_given_trips(market)))
-    except NoEquilibrium:
-        note("assumed", "With no equilibrium to pivot about, the trips do not answer prices.")
-        return
-    if "price_elasticity" not in demand:
-        why = "Schaller (1999), for New York's taxi fares"
-        draft.guess("demand.price_elasticity", PRICE_ELASTICITY, why)
-    draft.files[path := f"{tables.FOLDER}/pivot.csv"] = table
-    draft.put("demand.pivot", path, "the fares and waits at which these trips are made")
 
 
 def allow_for_gridlock(

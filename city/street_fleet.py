@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 
 from flagfall.city.draft import Draft, rounded
-from flagfall.city.fleet_notes import outcome, put_measured_fleet, put_raised_fleet, what_is_guessed
+from flagfall.city.fleet_notes import (
+    keep_unsolved_fleet,
+    outcome,
+    put_measured_fleet,
+    what_is_guessed,
+)
 from flagfall.city.options import InitOptions
 from flagfall.city.records.app_waits import AppWaits
 from flagfall.city.records.evidence import Evidence
@@ -19,7 +24,7 @@ from flagfall.equilibrium.result import Equilibrium, hourly_activity
 from flagfall.equilibrium.solution import choose
 from flagfall.equilibrium.solving import try_to_solve
 from flagfall.market.equations.mode_choice import TravelOptions
-from flagfall.market.errors import FleetTooSmall, InputError
+from flagfall.market.errors import InputError, NoEquilibrium
 from flagfall.market.metrics import fractions
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import ratio
@@ -35,8 +40,8 @@ def size_on_streets(
     options: InitOptions,
     given: Mapping[str, Any],
     evidence: Evidence | None,
-) -> Equilibrium:
-    """Puts a fleet into the draft, and returns its equilibrium. `given` is what the user set."""
+) -> Market:
+    """Puts a fleet into the draft, and returns its market. `given` is what the user set."""
     own, market = given.get("fleets", {}).get("taxi", {}), build()
     if len(market.fleets) > 1:
         raise InputError("init sizes one fleet; add other fleets to its scenario")
@@ -57,7 +62,12 @@ def size_on_streets(
             draft.put(f"{TAXI}.size", *_least_fleet(market, options))
     elif "size" not in own:
         measured = _size_unasked(draft, market, evidence, waits)
-    result = _solved_by_roaming_less(draft, build, "search_dispersion" in own, measured)
+    try:
+        result = _solved_by_roaming_less(draft, build, "search_dispersion" in own)
+    except NoEquilibrium:
+        if not measured:
+            raise
+        return keep_unsolved_fleet(draft, build(), None)
     if evidence and waits and "response_time" not in own.get("app", {}):
         waits = AppWaits(result.market, evidence.observed, None)  # Its drivers may have changed.
         if fit := waits.at(result.market.size.item(0)):
@@ -67,7 +77,7 @@ def size_on_streets(
     note("assumed", f"{what_is_guessed(draft)} On these streets, {outcome(result)}")
     for warning in result.warnings:
         note("assumed", warning)
-    return result
+    return result.market
 
 
 def _size_unasked(
@@ -95,19 +105,11 @@ def _size_unasked(
     return False
 
 
-def _solved_by_roaming_less(
-    draft: Draft, build: Callable[[], Market], fixed: bool, measured: bool
-) -> Equilibrium:
+def _solved_by_roaming_less(draft: Draft, build: Callable[[], Market], fixed: bool) -> Equilibrium:
     """Drivers who roam less need fewer taxis, so a small fleet can change their dispersion."""
     for market in roaming_less(draft, build, fixed):
         if not market.captive.any() or try_to_solve(market, FastSolver(market), 1e-6):
             return solved_draft(draft, build)
-    try:
-        return solved_draft(draft, build)
-    except FleetTooSmall as error:
-        if not (measured and error.smallest):
-            raise
-        put_raised_fleet(draft, error.smallest["taxi"])
     return solved_draft(draft, build)
 
 

@@ -1,6 +1,8 @@
 """Writes the network and the demand as the plain tables that a new scenario points to."""
 
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,15 @@ from flagfall.formats.geojson import to_geojson
 from flagfall.formats.networks.courses import as_wkt
 from flagfall.formats.networks.links import Roads
 from flagfall.formats.result_csv import to_csv
+from flagfall.loading.from_scenario import market_of
+from flagfall.loading.sources import load_sources
 from flagfall.loading.unit_inference import Units
+from flagfall.market.model import Market
+from flagfall.market.scenario.reading import check_scenario
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.cells import Id
+from flagfall.market.support.input_folder import InputFolder
+from flagfall.market.support.notes import gathering
 from flagfall.market.support.units import KM_PER_HOUR
 
 FOLDER = "tables"
@@ -81,3 +89,18 @@ def add_demand(draft: Draft, zones: list[Id], trips: Mapping[str, Floats], comme
 
 def _ids(ids: list[Id]) -> "pd.Series[Any]":
     return pd.Series(ids, dtype=object)
+
+
+def builder(draft: Draft) -> Callable[[], Market]:
+    """Makes the draft's market as it then stands, on its tables as they will be read back."""
+    with tempfile.TemporaryDirectory() as scratch, gathering():
+        draft.write_to(Path(scratch))
+        sources = load_sources(check_scenario(draft.data, {}, "init"), Path(scratch))
+
+    def build() -> Market:
+        folder = InputFolder(Path())
+        for name, content in draft.files.items():
+            folder.add(name, content)
+        return market_of(check_scenario(draft.data, {}, "init"), folder, *sources)
+
+    return build

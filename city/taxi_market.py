@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from flagfall.city.draft import Draft, rounded
-from flagfall.city.fleet_notes import described, put_measured_fleet, put_raised_fleet, unsolved
+from flagfall.city.fleet_notes import described, keep_unsolved_fleet, put_measured_fleet, unsolved
 from flagfall.city.options import InitOptions
 from flagfall.city.records.evidence import Evidence
 from flagfall.city.records.fares import USUAL_FARE
@@ -82,7 +82,7 @@ def size_taxis(
     scale = market.scenario.market_size
     fleet = own.get("size", options.fleet)
     recorded = evidence.wait if evidence and not options.wait_minutes else None
-    wait = recorded or (options.wait_minutes or USUAL_WAIT) / 60
+    wait = wanted_wait(options, evidence)
     measured = evidence.fleet if evidence and not (fleet or options.utilization) else None
     if measured:
         fleet = put_measured_fleet(draft, measured, market.scenario.demand.scale)
@@ -109,9 +109,9 @@ def size_taxis(
                 if not measured:
                     raise _too_few(market, sizing, target)
                 least = math.ceil(size_market(build(), skims, target).least_size / scale)
-                put_raised_fleet(draft, least)
-                target = target._replace(fleet=least * scale)
-                sizing = size_market(build(), skims, target)
+                sizing = size_market(build(), skims, target._replace(fleet=least * scale))
+                _write_friction(draft, market, sizing, options, own, recorded)
+                return keep_unsolved_fleet(draft, build(), least)
             if not measured:
                 _write_size(draft, market, sizing, options, own)
             _write_friction(draft, market, sizing, options, own, recorded)
@@ -122,6 +122,11 @@ def size_taxis(
                 break
             skims = skims_at(result.market, result.state.flow.sum(axis=0), result.state.time)
     return described(draft, result).market
+
+
+def wanted_wait(options: InitOptions, evidence: Evidence | None) -> float:
+    recorded = evidence and not options.wait_minutes and evidence.wait
+    return recorded or (options.wait_minutes or USUAL_WAIT) / 60
 
 
 def roaming_less(draft: Draft, build: Callable[[], Market], fixed: bool) -> Iterator[Market]:

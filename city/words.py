@@ -4,6 +4,7 @@ import shlex
 import textwrap
 
 from flagfall.city.result import City
+from flagfall.market.provenance import MATCHED
 from flagfall.viz.text.parts import Writeup
 
 
@@ -24,6 +25,14 @@ def terminal_text(city: City, next_command: str) -> str:
     for how, keys in (("Measured in", city.measured), ("Fitted to", city.fitted)):
         if keys:
             lines.append(textwrap.fill(f"{how} the records: {', '.join(keys)}.", 80))
+    if city.match:
+        lines += ["", f"{'In the mean hour':<18}{'recorded':>12}{'model':>12}"]
+        lines += [
+            f"{MATCHED[key]:<18}{sides['recorded']:>12,.1f}{sides['model']:>12,.1f}"
+            for key, sides in city.match.items()
+            if sides["recorded"]
+        ]
+        lines += ["The model was fitted to these, so a match is no test of it. Use backtest.", ""]
     solves = "The scenario solves. " if city.solved else ""
     return "\n".join(
         [

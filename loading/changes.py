@@ -187,10 +187,13 @@ def market_during(market: Market, conditions: Conditions, *, drop_outages: bool 
         network = dataclasses.replace(network, capacity=capacity, toll=toll, closed=shut)
         with at(" and ".join(f"events.{index + 1}" for index in conditions.events)):
             during = reassembled(market, scenario, network, trips)
-    if not conditions.frictions:
+    if not (conditions.frictions or conditions.zone_frictions):
         return during
-    factors = dict(zip(_offer_names(market), conditions.frictions, strict=True))
-    friction = during.offers.friction * [[factors[each]] for each in _offer_names(during)]
+    factors, names = np.ones(market.offers.friction.shape), _offer_names(market)
+    for offer, zone, factor in conditions.zone_frictions:
+        factors[offer, zone_places(scenario, network, [zone])] *= factor
+    factors *= np.reshape(conditions.frictions or 1.0, (-1, 1))
+    friction = during.offers.friction * factors[list(map(names.index, _offer_names(during)))]
     return dataclasses.replace(during, offers=during.offers._replace(friction=friction))
 
 
@@ -253,6 +256,9 @@ def check_timeline(market: Market) -> None:
     for name, fleet in scenario.fleets.items():
         with at(f"fleets.{name}.hail.ranks"):
             zone_places(scenario, market.network, (fleet.hail and fleet.hail.ranks) or [])
+        for key, service in fleet.services.items():
+            with at(f"fleets.{name}.{key}.friction_profile_by_zone"):
+                zone_places(scenario, market.network, list(service.friction_profile_by_zone or {}))
     with at("drivers.search_time_by_zone"):
         for each in scenario.drivers.search_time_by_zone:
             zone(each)

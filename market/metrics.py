@@ -248,3 +248,9 @@ def with_missing(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(
         **{str(name): optional(column.to_numpy()) for name, column in floats.items()}
     )
+
+
+def by_hour(course: Course, values: Floats) -> Floats:
+    """Sums `values` by [interval, ...] into whole hours, for intervals that divide an hour."""
+    hour = (course.starts + 1e-9).astype(np.int64)
+    return np.add.reduceat(values, np.flatnonzero(np.diff(hour, prepend=-1)))

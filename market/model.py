@@ -6,12 +6,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flagfall.market.errors import at
 from flagfall.market.network import Corners, Lookup, Network
+from flagfall.market.provenance import as_summary
 from flagfall.market.scenario.fleet_keys import App, Dispatch, Fleet, Hail
 from flagfall.market.scenario.keys import Scenario, TravellerClass
 from flagfall.market.support.arrays import Flags, Floats, Ints, totals
@@ -158,6 +159,11 @@ class Market:
     def name(self) -> str:
         """The scenario's name."""
         return self.scenario.name
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """Its guesses and its match with the records, as every result's summary gives them."""
+        return as_summary(self.scenario)
 
     @property
     def zone_ids(self) -> list[int | str]:

@@ -44,7 +44,7 @@ KEYS: dict[tuple[Model, ...], dict[str, str]] = {
         "customers": "patience memory",
         "start": "taxis depot lead_in",
         "ride_time": "distribution variation",
-        "fleets.*.*": "ranks friction_profile",
+        "fleets.*.*": "ranks friction_profile friction_profile_by_zone",
     },
     ("simulator",): {"demand": "burst_size", "fleets.*.*": "streets matching radius"},
     ("solver",): {
@@ -179,7 +179,9 @@ def _value(market: Market, key: str) -> Any:
 
 def follows_the_clock(key: str) -> bool:
     """Whether a key of `simulator_only` is one that each phase's equilibrium does know of."""
-    return key in ("events", "demand.hourly") or key.endswith(("profile", "going_home", "lead_in"))
+    return key in ("events", "demand.hourly") or key.endswith(
+        ("profile", "profile_by_zone", "going_home", "lead_in")
+    )
 
 
 def _to_times(profile: list[float]) -> str:

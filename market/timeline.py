@@ -24,6 +24,7 @@ class Conditions(NamedTuple):
     hour: int | None = None  # The row of `demand.hourly`, unless it is all ones.
     roads: float = 1.0  # The multiplier of the links' times.
     frictions: tuple[float, ...] = ()  # Each offer's multiplier, unless all are 1.
+    zone_frictions: tuple[tuple[int, str, float], ...] = ()  # An offer, a zone and its multiplier.
 
 
 def tick_of(hour: float) -> int:
@@ -56,7 +57,12 @@ def conditions_at(market: Market, tick: int) -> Conditions:
     demand, roads = now(scenario.demand.profile), now(scenario.network.profile)
     frictions = tuple(now(service.friction_profile) for service in market.services)
     fleets, frictions = (each if set(each) != {1} else () for each in (fleets, frictions))
-    return Conditions(events, demand, fleets, row, roads, frictions)
+    by_zone = tuple(
+        (offer, zone, now(profile))
+        for offer, service in enumerate(market.services)
+        for zone, profile in (service.friction_profile_by_zone or {}).items()
+    )
+    return Conditions(events, demand, fleets, row, roads, frictions, by_zone)
 
 
 def varies_by_hour(market: Market) -> bool:
@@ -68,6 +74,7 @@ def cycle_hours(market: Market) -> int:
     """The length of its longest profile or hourly table, or 0 if it has none."""
     profiles = [market.scenario.demand.profile, market.hourly, *(f.profile for f in market.fleets)]
     profiles += [market.scenario.network.profile, *(s.friction_profile for s in market.services)]
+    profiles += [p for s in market.services for p in (s.friction_profile_by_zone or {}).values()]
     return max(len(each) for each in profiles if each is not None)
 
 

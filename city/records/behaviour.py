@@ -3,15 +3,16 @@
 from collections.abc import Callable, Collection
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, lsq_linear
 
 from flagfall.city.draft import Draft, rounded
+from flagfall.city.records.fares import SCALES, usable_fares
 from flagfall.city.records.observed import ENOUGH_RECORDS, GAP, ObservedRides, weights_of
 from flagfall.city.sizing import LEAST_SEARCH, Searches, balanced_flows, first_skims
 from flagfall.equilibrium.solution import choose
 from flagfall.market.equations.mode_choice import TravelOptions
 from flagfall.market.model import Market, Skims
-from flagfall.market.support.arrays import Floats, ratio
+from flagfall.market.support.arrays import Floats, Ints, ratio
 from flagfall.market.support.notes import note
 from flagfall.market.support.progress import step
 
@@ -19,10 +20,10 @@ TAXI = "fleets.taxi"
 FEWEST_MOVES = 100
 PER_HOUR = (0.25, 256.0)  # The range of search_dispersion x cost_per_hour that is tried.
 MOST_WEIGHT = 2.0
-MAX_QUEUE_CV = 0.75  # A standard deviation over a mean.
-MIN_ZONE_VALUE_SPREAD_H = (
-    0.5 / 60
-)  # Hours. If the zones' worths differ by less, the gaps say nothing of them.
+PRIOR_RECORDS = 9  # A zone's constant is shrunk toward 0, as if by so many more records.
+SHORTEST = 0.1  # A zone's search, over the mean one. Other days need some room.
+PULL = "pull_by_zone"
+LEAST_SPREAD = 0.5 / 60  # Hours. If the zones' worths differ by less, the gaps say nothing of them.
 
 
 @step("fitting the drivers' choices")
@@ -39,22 +40,12 @@ def fit_drivers(
             draft.fit(f"{TAXI}.search_dispersion", rounded(found, 3), why)
         else:
             note("assumed", "The taxis' moves are too few or too alike to fit search_dispersion.")
-    if "fare_weight" not in own:
-        _fit_fare_weight(draft, build(), skims, observed)
+    _fit_searches(draft, build(), skims, observed, own)
     hail = market.fleets[0].hail
     in_zones = hail and hail.ranks is None and hail.streets is None and not market.corners
-    if in_zones and (ranks := [market.zone_ids[zone] for zone in _ranks(observed)]):
+    if in_zones and (ranks := [market.zone_ids[zone] for zone in observed.queues]):
         why = "zones where taxis wait long, and about equally long, as in a queue"
         draft.measure(f"{TAXI}.hail.ranks", ranks, why)
-
-
-def _ranks(observed: ObservedRides) -> list[int]:
-    """Searches that end by chance vary by as much as their mean, and those in a queue by less."""
-    rides = observed.rides
-    stays = rides[(rides["next"] == rides["end"]) & rides["gap"].notna()]
-    by_zone = stays.groupby("end")["gap"].agg(["size", "mean", "std"])
-    long = (by_zone["size"] >= ENOUGH_RECORDS) & (by_zone["mean"] > 2 * stays["gap"].mean())
-    return list(by_zone.index[long & (by_zone["std"] < MAX_QUEUE_CV * by_zone["mean"])])
 
 
 def _dispersion(moves: Floats, cost: Floats, cost_per_hour: float) -> float | None:
@@ -84,35 +75,70 @@ def _dispersion(moves: Floats, cost: Floats, cost_per_hour: float) -> float | No
     return None
 
 
-def _fit_fare_weight(draft: Draft, market: Market, skims: Skims, observed: ObservedRides) -> None:
-    """By least squares on the gap by drop-off zone, which is linear in the weight."""
-    recorded, served = observed.means(GAP), market.pickup_zones[0]
-    options = TravelOptions(market, market.trips, skims)
+def searches_in(market: Market, skims: Skims) -> Searches:
+    """For the market's own trips, all of which are rides."""
+    options, served = TravelOptions(market, market.trips, skims), market.pickup_zones[0]
     rides = choose(options, np.where(served, 0.0, np.inf)[None]).taxi[0] + 1e-30
-    searches = Searches(market, options, skims, rides, np.ones(served.sum()))
+    return Searches(market, options, skims, rides, np.ones(served.sum()))
+
+
+def put_by_zone(draft: Draft, market: Market, key: str, values: Floats) -> None:
+    """One of the fleet's fitted tables, with `values` for the zones that have pickups."""
+    zones = (str(market.zone_ids[zone]) for zone in np.flatnonzero(market.pickup_zones[0]))
+    how = "hours: to the time between rides" if key == PULL else "to each zone's mean fare"
+    draft.fit(f"{TAXI}.{key}", dict(zip(zones, values.round(4).tolist(), strict=True)), how)
+
+
+def _fit_searches(
+    draft: Draft, market: Market, skims: Skims, observed: ObservedRides, own: Collection[str]
+) -> None:
+    """By least squares on the gap by drop-off zone, which is linear in the weight and the pulls."""
+    recorded, searches = observed.means(GAP), searches_in(market, skims)
     size = observed.taxis * market.scenario.demand.scale * market.scenario.market_size
     plain, gain = searches.at(size, 0.0), searches.at(size, 1.0) - searches.at(size, 0.0)
     shares = ratio(searches.flows, searches.flows.sum(axis=1, keepdims=True), 0.0)
     weights = weights_of(recorded)[searches.freed]
     if np.count_nonzero(weights) < 2:
         return
-
-    def centred(values: Floats) -> Floats:
-        return values - np.average(values, weights=weights)
-
-    slope = centred(shares @ gain)
     miss = np.nan_to_num(recorded.mean[searches.freed]) - (shares * searches.drive).sum(axis=1)
-    if (spread := np.average(slope**2, weights=weights)) < MIN_ZONE_VALUE_SPREAD_H**2:
-        return
-    best = np.average(slope * (miss - shares @ plain), weights=weights) / spread
-    weight, why = float(np.clip(best, 0, MOST_WEIGHT)), "to the time between rides, by zone"
-    # No search can be negative, and each zone's bounds the weight from one side.
-    bound = ratio(1.2 * LEAST_SEARCH - plain, gain)
-    low, high = bound[gain > 0].max(initial=0.0), bound[gain < 0].min(initial=MOST_WEIGHT)
-    if low < high and not low <= weight <= high:
-        why += f"; the best fit, {weight:.2f}, has no equilibrium"
-        weight = float(np.clip(weight, low, high))
-    draft.fit(f"{TAXI}.fare_weight", round(weight, 3), why)
-    if weight and market.scenario.drivers.look_ahead is None:
+    slope = shares @ gain - np.average(shares @ gain, weights=weights)
+    weight = market.fleets[0].fare_weight or 0.0
+    if (
+        "fare_weight" not in own
+        and (spread := np.average(slope**2, weights=weights)) > LEAST_SPREAD**2
+    ):
+        best = np.average(slope * (miss - shares @ plain), weights=weights) / spread
+        weight = round(float(np.clip(best, 0, MOST_WEIGHT)), 3)
+        draft.fit(f"{TAXI}.fare_weight", weight, "to the time between rides, by zone")
+    if PULL not in own:
+        search, records = plain + weight * gain, recorded.records[searches.freed]
+        pull = _pulls(shares, miss - shares @ search, records, search, searches.pickups)
+        put_by_zone(draft, market, PULL, pull)
+    if market.scenario.drivers.look_ahead is None:
         why = "assumed: simulated drivers would otherwise rush to a distant queue all at once"
         draft.put("drivers.look_ahead", True, why)
+
+
+def _pulls(shares: Floats, miss: Floats, records: Ints, search: Floats, pickups: Floats) -> Floats:
+    """They move spare hours between zones, but leave enough in each for an equilibrium."""
+    miss = np.sqrt(records) * (miss - np.average(miss, weights=records))
+    terms = np.sqrt(records)[:, None] * (shares - np.average(shares, axis=0, weights=records))
+    no_more_hours = 1e4 * pickups / pickups.sum()
+    terms = np.vstack([terms, np.sqrt(PRIOR_RECORDS) * np.eye(len(search)), no_more_hours])
+    least = max(2 * LEAST_SEARCH, SHORTEST * np.average(search, weights=pickups)) - search
+    wanted = np.append(miss, np.zeros(len(search) + 1))
+    pull: Floats = lsq_linear(terms, wanted, (least, np.inf), "bvls").x
+    return pull
+
+
+def fit_zone_fares(draft: Draft, market: Market, observed: ObservedRides) -> None:
+    """One tariff between zones' centres misses long and flat-rate rides. This takes up the rest."""
+    fares, served = usable_fares(observed.rides), market.pickup_zones[0]
+    if fares.count() < ENOUGH_RECORDS or not served.any():
+        return
+    by_zone = fares.groupby(observed.rides["start"]).agg(["sum", "count"])
+    taken, count = by_zone.reindex(range(len(served)), fill_value=0).to_numpy().T[:, served]
+    fare = searches_in(market, first_skims(market)).fare
+    usual = taken.sum() / (count @ fare)
+    scales = ratio(taken + PRIOR_RECORDS * usual * fare, (count + PRIOR_RECORDS) * fare, 1.0)
+    put_by_zone(draft, market, SCALES, scales * taken.sum() / (count @ (scales * fare)))

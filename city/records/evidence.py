@@ -6,15 +6,24 @@ import numpy as np
 import pandas as pd
 
 from flagfall.city.draft import Draft, rounded
-from flagfall.city.records.observed import BY_ZONE, GAP, WAIT, ObservedRides
+from flagfall.city.records.fares import usable_fares
+from flagfall.city.records.observed import (
+    BY_ZONE,
+    ENOUGH_RECORDS,
+    GAP,
+    LONGEST_QUEUE,
+    WAIT,
+    ObservedRides,
+)
 from flagfall.city.records.trip_records import TripRecords
 from flagfall.market.scenario.file_keys import RecordsSection
 from flagfall.market.support.cells import Id
-from flagfall.market.support.notes import counted, note
+from flagfall.market.support.notes import counted, listed, note
 
 FOLLOWED = 0.6  # If fewer rides lead to another in time, an id does not last a shift.
 OVERLAP = 0.25  # Hours. Rounded stamps cannot make one taxi's rides overlap by more.
 LONGEST_WAIT = 120.0  # Minutes. A longer one is a booking, whatever the others are.
+MAX_QUEUE_CV = 0.75  # A standard deviation over a mean.
 SHARED_IDS = 0.1  # If more rides do, an id stands for several taxis.
 
 
@@ -52,6 +61,9 @@ def evidence_in(records: TripRecords, zones: list[Id], section: RecordsSection) 
         observed = ObservedRides(
             table.assign(vehicle=-1), len(zones), records.hours, observed.longest
         )
+    queues = [place for place, zone in enumerate(zones) if zone in (section.queues or [])]
+    queues = _ranks(observed) if section.queues is None else queues
+    observed = observed.with_limits(observed.longest, queues)
     wait = _mean_wait(observed, records)
     if not observed.has(GAP):
         if (observed.rides["vehicle"] >= 0).any():
@@ -81,12 +93,28 @@ def add_history(draft: Draft, evidence: Evidence, zones: list[Id]) -> None:
     observed = evidence.observed
     if observed.has(GAP):
         draft.put("records.break_minutes", 60 * observed.longest, "a longer gap is a break")
+        queues = [zones[zone] for zone in observed.queues]
+        draft.put(
+            "records.queues", queues, f"but one that ends here may last {LONGEST_QUEUE:g} hours"
+        )
         why = "true if an id does not last a shift, and so does not reveal the fleet"
         draft.put("records.logins", evidence.fleet is None, why)
+    if (on_top := observed.rides["on_top"][usable_fares(observed.rides).notna()].sum()) > 0:
+        share = rounded(on_top / usable_fares(observed.rides).sum(), 3)
+        draft.put("records.tips", share, "tips and extras, over the fares; no model counts them")
     for metric in filter(observed.has, BY_ZONE) if observed.has(GAP) or evidence.wait else ():
         means = zip(map(str, zones), observed.means(metric).mean.tolist(), strict=True)
         values = {zone: rounded(mean) for zone, mean in means if np.isfinite(mean)}
         draft.put(("records", "history", metric), values, "by zone, for backtest's baseline")
+
+
+def _ranks(observed: ObservedRides) -> list[int]:
+    """Searches that end by chance vary by as much as their mean, and those in a queue by less."""
+    rides = observed.rides[observed.rides["until_next"] <= max(observed.longest, LONGEST_QUEUE)]
+    stays = rides[rides["next"] == rides["end"]]
+    by_zone = stays.groupby("end")["until_next"].agg(["size", "mean", "std"])
+    long = (by_zone["size"] >= ENOUGH_RECORDS) & (by_zone["mean"] > 2 * stays["gap"].mean())
+    return list(by_zone.index[long & (by_zone["std"] < MAX_QUEUE_CV * by_zone["mean"])])
 
 
 def _overlapping(observed: ObservedRides) -> float:
@@ -158,6 +186,12 @@ def _note_breaks(observed: ObservedRides, zones: list[Id]) -> None:
         "assumed",
         f"{cut.sum():,} of {rides['until_next'].count():,} gaps between a taxi's rides are over "
         f"{60 * observed.longest:g} minutes, and count as breaks."
+        + (
+            f" Those of up to {LONGEST_QUEUE:g} hours that end in zone "
+            f"{listed([zones[zone] for zone in observed.queues])} count as time in its queue."
+            if observed.queues
+            else ""
+        )
         + (f" Most end with a pickup in {places}." if places else "")
         + " If taxis queue that long, raise init's --break-minutes.",
     )

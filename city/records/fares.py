@@ -10,6 +10,7 @@ from flagfall.market.support.cells import Id
 from flagfall.market.support.notes import counted, listed, note
 
 USUAL_FARE = np.array([3.0, 1.2, 15.0])  # A flag fall, and rates per km and per hour.
+SCALES = "fare_scale_by_zone"
 FEWEST = 10
 MOST = 200_000  # More trips would only take longer.
 
@@ -58,6 +59,12 @@ def fitted_fare(trips: pd.DataFrame, rate_codes: list[Id]) -> Floats | None:
             "The fare fits badly: many trips may be off the meter. Check its three rates.",
         )
     return rates
+
+
+def usable_fares(rides: pd.DataFrame) -> "pd.Series[float]":
+    """Each ride's fare, or NaN for a blank, a zero or a slip of the keys."""
+    fares = rides["fare"].where(rides["fare"] >= 0.01)
+    return fares.where(fares <= 50 * fares.median()) if fares.count() else fares
 
 
 def against_usual_fares(trips: pd.DataFrame, rates: Floats) -> float:

@@ -1,5 +1,6 @@
 """Observed rides: the waits, ride times and gaps between rides in records or in a simulation."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from flagfall.market.support.arrays import Floats, Ints, ratio, totals
 GAP, WAIT, RIDE = "time_between_rides_h", "customer_wait_h", "ride_time_h"
 # By metric: the column that is averaged, and that of the zone under which it counts.
 BY_ZONE = {GAP: ("gap", "end"), WAIT: ("wait", "start"), RIDE: ("hours", "start")}
+LONGEST_QUEUE = 4.0  # Hours. A longer gap is a break wherever it ends.
 ENOUGH_RECORDS = 30  # For a mean to be fitted or scored.
 
 
@@ -25,23 +27,36 @@ class ObservedRides:
     `table` has a row for each ride, with times in hours and zones as places, or -1 if unknown:
     `start`, `end`, `pickup`, `hours`, `wait`, `vehicle`, and `censored_at`, the time up to which a
     next pickup would have been recorded. Only rows that are `kept` count, but any may end a gap.
-    A gap over `longest` is a break.
+    A gap over `longest` is a break, unless it ends in one of the `queues`, the zones with ranks.
+    A row whose place was `filled` in counts toward the totals, but is no evidence about its zones.
     """
 
-    def __init__(self, table: pd.DataFrame, zones: int, hours: float, longest: float) -> None:
-        self.zones, self.hours, self.longest = zones, hours, longest
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        zones: int,
+        hours: float,
+        longest: float,
+        queues: Sequence[int] = (),
+    ) -> None:
+        self.zones, self.hours, self.longest, self.queues = zones, hours, longest, list(queues)
+        self._table = table = table.assign(filled=table.get("filled", False))
         table = table.sort_values(["vehicle", "pickup", "hours"], kind="stable")
         later, dropoff = table.shift(-1), table["pickup"] + table["hours"]
         same = (later["vehicle"] == table["vehicle"]) & (later["pickup"] < table["censored_at"])
         table = table.assign(
             until_next=(later["pickup"] - dropoff).where(same & (table["vehicle"] >= 0)),
-            next=later["start"].fillna(-1).astype(int),
+            next=later["start"].mask(table["filled"].shift(-1, fill_value=True), -1).astype(int),
             follow_up_h=(table["censored_at"] - dropoff).where(table["vehicle"] >= 0),
         )[table["kept"]]
-        gap = table["until_next"].clip(lower=0).where(table["until_next"] <= longest + 1e-9)
+        limit = np.where(table["next"].isin(queues), max(longest, LONGEST_QUEUE), longest)
+        gap = table["until_next"].clip(lower=0).where(table["until_next"] <= limit + 1e-9)
         self.rides = table.assign(
             gap=gap, weight=_censoring_weights(gap.to_numpy(), table["follow_up_h"].to_numpy())
         )
+
+    def with_limits(self, longest: float, queues: Sequence[int]) -> "ObservedRides":
+        return ObservedRides(self._table, self.zones, self.hours, longest, queues)
 
     def has(self, metric: str) -> bool:
         return bool(self.rides[BY_ZONE[metric][0]].count() >= ENOUGH_RECORDS)
@@ -49,7 +64,7 @@ class ObservedRides:
     def values(self, metric: str) -> tuple[Floats, Floats, Ints]:
         """Each record's value, weight and zone."""
         column, side = BY_ZONE[metric]
-        rows = self.rides[self.rides[column].notna()]
+        rows = self.rides[self.rides[column].notna() & ~self.rides["filled"]]
         weight = rows["weight"].to_numpy() if side == "end" else np.ones(len(rows))
         return rows[column].to_numpy(), weight, rows[side].to_numpy()
 
@@ -65,7 +80,7 @@ class ObservedRides:
 
     def moves(self) -> Floats:
         """How many gaps led from each drop-off zone to each next pickup zone."""
-        seen = self.rides["gap"].notna() & (self.rides["next"] >= 0)
+        seen = self.rides["gap"].notna() & (self.rides["next"] >= 0) & ~self.rides["filled"]
         return self._by_pair(self.rides[seen], "end", "next")
 
     @property

@@ -36,7 +36,7 @@ def by_own_zones(observed: TripRecords, names: Mapping[Id, str]) -> None:
     zones = [zone for zone in dict.fromkeys(own) if zone not in unknown]
     place = {zone: at for at, zone in enumerate(zones)}
     renumbered = np.array([*(place.get(zone, -1) for zone in own), -1])
-    observed.set_zones(zones, renumbered[observed.zone_places()], "unknown zone")
+    observed.set_zones(zones, renumbered[observed.zone_places()], "unknown zone", fill=True)
 
 
 def by_shapes(observed: TripRecords, shapes: Shapes) -> None:
@@ -55,6 +55,8 @@ def by_shapes(observed: TripRecords, shapes: Shapes) -> None:
             own = np.array([*(place.get(zone, -1) for zone in observed.zones), -1])
             agree = np.mean((own[observed.zone_places()] == inside)[inside >= 0]) > 0.5
         if not agree:
+            if not np.isfinite(observed.points()).all():
+                inside = shapes.zones_at(observed.filled_points(), crs)
             return observed.set_zones(zones, inside, "place unknown, or in no zone")
     by_own_zones(observed, dict.fromkeys(shapes.geometries, "") | shapes.names)
     observed.keep_zones(set(shapes.geometries), "unknown zone")
@@ -62,7 +64,7 @@ def by_shapes(observed: TripRecords, shapes: Shapes) -> None:
 
 def by_centres(observed: TripRecords, centres: Centres) -> None:
     observed.set_zones(
-        centres.zones, centres.nearest(observed.points())[1], "place far from the zones"
+        centres.zones, centres.nearest(observed.filled_points())[1], "place far from the zones"
     )
 
 
@@ -72,7 +74,7 @@ def by_nearness(observed: TripRecords, network: Network | None, count: int | Non
         raise InputError(
             "zones: the records have no coordinates to make zones of; leave out --zones"
         )
-    places, in_degrees = observed.points(), observed.source.in_degrees
+    places, in_degrees = observed.filled_points(), observed.source.in_degrees
     _drop(observed, "unknown place", np.isfinite(places.sum(axis=1)))
     if network is not None:
         _drop(observed, "place off the road network", _on_roads(places, network, in_degrees))

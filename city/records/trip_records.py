@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flagfall.city.records import coverage
+from flagfall.city.records.filling import fill_places
 from flagfall.city.records.window import Window
 from flagfall.formats.records.measures import USUAL_SPEED
 from flagfall.formats.records.reading import Records
@@ -48,6 +49,7 @@ class TripRecords:
         self.dropped: dict[str, int] = {}
         self._firsts: dict[str, str] = {}
         self._faulty = ~self.kept  # Dropped, though they may be real trips.
+        self._filled = ~self.kept  # A place of theirs is filled in.
         rows = self._all
         self.drop("incomplete row", ~rows["whole"])
         self.drop("cancelled", rows.get("cancelled", False))
@@ -74,7 +76,8 @@ class TripRecords:
         self.drop("false start", false)
         self.drop("no positive duration", instant)
         self.drop("longer than three hours", rows["hours"] > LONGEST_TRIP)
-        self.drop("no distance", rows["km"] <= 0)
+        self._unmeasured = (rows["km"] <= 0).to_numpy()  # A dead odometer, on a real ride.
+        rows["km"] = rows["km"].mask(self._unmeasured)
         self.drop(
             f"faster than {TOP_SPEED:g} km/h", rows["km"] > TOP_SPEED * (rows["hours"] + slack)
         )
@@ -105,10 +108,20 @@ class TripRecords:
         """The place in `zones` of each of `points`, or -1."""
         return np.concatenate([self._all["start"], self._all["end"]])
 
-    def set_zones(self, zones: list[Id], places: Ints, reason: str) -> None:
-        """`places` are as from `zone_places`. A record with a -1 is dropped for `reason`."""
+    def filled_points(self) -> Floats:
+        """`points`, once the blank ones are filled in."""
+        blank = ~np.isfinite(self.points().sum(axis=1)).reshape(2, -1)
+        sides = [[f"{side}_x", f"{side}_y"] for side in _SIDES]
+        self._filled |= fill_places(self._all, sides, blank, self.kept)
+        return self.points()
+
+    def set_zones(self, zones: list[Id], places: Ints, reason: str, fill: bool = False) -> None:
+        """`places` are as from `zone_places`. A -1 is filled in, or dropped for `reason`."""
         self.zones = zones
         self._all["start"], self._all["end"] = places.astype(np.int32).reshape(2, -1)
+        if fill:
+            blank = (places < 0).reshape(2, -1)
+            self._filled |= fill_places(self._all, [["start"], ["end"]], blank, self.kept)
         self.keep_zones(set(zones), reason)
 
     def set_points(self, by_zone: Floats, in_degrees: bool) -> None:
@@ -170,6 +183,9 @@ class TripRecords:
                 "pickup": pickup / 3600,
                 "hours": rows["hours"],
                 "wait": wait.where(wait >= 0),
+                "fare": rows.get("fare", np.nan),
+                "on_top": rows.get("on_top", np.nan),
+                "filled": self._filled[self._real],
                 "booked": rows.get("booked", False),
                 "vehicle": rows.get("vehicle", -1),
                 "censored_at": self._window.before_end(
@@ -202,6 +218,15 @@ class TripRecords:
             f"{as_text(self.minutes[0])} to {as_text(self.minutes[-1])}. "
             "If the file is only a sample, raise demand.scale.",
         )
+        lacking = {"a place": self._filled, "a distance": self._unmeasured}
+        filled = {what: int((which & self.kept).sum()) for what, which in lacking.items()}
+        for what, how in (
+            ("a place", "a ride of like length"),
+            ("a distance", "its pair of zones"),
+        ):
+            if filled[what]:
+                rides = counted(filled[what], "ride")
+                note("assumed", f"{rides} without {what} still count. Each takes that of {how}.")
         # A trip outside the minutes that are covered has taken its share of the hours with it.
         pickups = self._all["pickup"].to_numpy()[self._faulty]
         lost, untimed = np.isin(pickups // 60, self.minutes // 60).sum(), np.isnan(pickups).sum()
@@ -218,7 +243,11 @@ class TripRecords:
                 f"{lost / (kept + lost):.0%} of the trips in the window are dropped, so the demand "
                 f"is that much too low. To make up for it, set demand.scale={1 + lost / kept:.2f}.",
             )
-        return {"read": len(self._all), "kept": kept, "dropped": self.dropped, "hours": self.hours}
+        found = {"read": len(self._all), "kept": kept, "dropped": self.dropped, "hours": self.hours}
+        return found | {
+            "without_place": filled["a place"],
+            "without_distance": filled["a distance"],
+        }
 
     def drop(self, reason: str, which: Any) -> None:
         lost = self.kept & np.asarray(which)
@@ -245,6 +274,12 @@ class TripRecords:
                 else "check records.columns and the units"
             )
             raise InputError(f"{', '.join(map(str, files[:3]))}: no record is left: {why}; {fix}")
+
+    def spanned_hours(self) -> Floats:
+        """By hour of the day: the hours of the window between the first record and the last."""
+        minutes = np.arange(self.minutes[0], self.minutes[-1] + 1, 60.0)
+        hours = (minutes[self._window.holds(minutes)] // 3600 % 24).astype(int)
+        return np.bincount(hours, minlength=24) / 60
 
     def _places(self, zones: list[Id]) -> Ints:
         """The place in `zones` of each of the records' own, and last that of -1."""

@@ -24,7 +24,18 @@ MOMENTS = ("pickup", "dropoff", "request", "arrival")
 ROLES = (
     *(*MOMENTS, "date", "dropoff_date", "duration"),
     *("from", "to", "from_x", "from_y", "to_x", "to_y", "from_point", "to_point", "route"),
-    *("distance", "fare", "rate", "vehicle", "id", "status", "cancelled", "booked"),
+    *(
+        "distance",
+        "fare",
+        "tips",
+        "extras",
+        "rate",
+        "vehicle",
+        "id",
+        "status",
+        "cancelled",
+        "booked",
+    ),
     *("time", "x", "y", "point", "occupied"),  # Of a GPS trace.
 )
 _ROADS = r"cap(acity)?|lanes?|highway|oneway|directed|freespeed|maxspeed|speedlimit|linkid"

@@ -48,9 +48,9 @@ class Records(NamedTuple):
     Every table has `file` (a place in `files`), `line`, `whole` (false with too few or too many
     cells), `pickup` (seconds since 1970 on the local clock), `hours`, `timed` (true if those are
     from a duration) and `km` (infinite if unreadable). The files may add `start` and `end` (places
-    in `zones`), `from_x`, `from_y`, `to_x`, `to_y`, `fare`, `rate`, `vehicle` (places in `rates`
-    and `vehicles`), `request` and `arrival` (like `pickup`), `id`, `cancelled` and `booked`. A ride
-    may be `begun` or `unfinished` where its trace starts or ends.
+    in `zones`), `from_x`, `from_y`, `to_x`, `to_y`, `fare`, `on_top` (tips and extras), `rate`,
+    `vehicle` (places in `rates` and `vehicles`), `request` and `arrival` (like `pickup`), `id`,
+    `cancelled` and `booked`. A ride may be `begun` or `unfinished` where its trace starts or ends.
     """
 
     rows: pd.DataFrame

@@ -24,6 +24,8 @@ _NAMED = {
     "(fare|fareamount|price)(paid|(?!t[ai][xp]|fee|vat|max|min|est|avg|key|ref)[a-z]{3}) "
     "(trip|ride)?(price|cost|charge) amount "
     "total(fare|price|cost|amount|amt)? triptotal revenue",
+    "tips": "tips? tip(amount|amt) gratuity",
+    "extras": "extras?",
     "rate": "ratecode(id)? tarif+(code|id|type)? (fare|rate)type",
     "vehicle": f"(taxi|vehicle|veh|cab|car){_ID}? medallion (licen[sc]e)?plate{_ID}? vin "
     f"driver{_ID}? hacklicense (device|unit){_ID}",
@@ -36,6 +38,7 @@ _NAMED = {
     "(taxi|cab|vehicle|car|trip|hire|load)?(status|state)(code|id)? flag load event(type)?",
 }
 _NUMERIC = {"duration": ("number", "clock", "span"), "distance": ("number",), "fare": ("number",)}
+_ON_TOP = ("tips", "extras")
 _ZONES = (
     "locationid|zoneid|taz",
     "zone",
@@ -85,6 +88,8 @@ def recognized(
         "to", "to_x", "to_point", "route"
     )
     for role, patterns in _NAMED.items():
+        if role in _ON_TOP and (not (fare := roles.found.get("fare")) or fare.says("total")):
+            continue  # A total may hold them already.
         if role in ("occupied", "vehicle") if is_trace else role != "occupied":
             others = ("id", TRIP_ID) if is_trace and role == "vehicle" else ()
             for pattern in (*patterns.split(), *others):

@@ -100,6 +100,11 @@ def numbers_of(table: Table, columns: RecordColumns, calendar: Calendar) -> Arra
     if "fare" in table and (money := unit_in(table.name("fare"), MONEY)):
         note("read", f"{table.name('fare')} is in {money}, so it is divided by 100.")
         arrays["fare"] *= MONEY[money]
+    for role in filter(table.__contains__, ("tips", "extras")):
+        unit = MONEY.get(unit_in(table.name(role), MONEY) or "", 1.0)
+        arrays["on_top"] = arrays.get("on_top", 0) + unit * np.nan_to_num(
+            table.numbers_or_nan(role)
+        )
     if "status" in table or "cancelled" in table:
         arrays["cancelled"] = _says(table, "status", _NOT_MADE) | _says(
             table, "cancelled", _NOT_MADE

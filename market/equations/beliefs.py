@@ -82,7 +82,7 @@ class Beliefs:
             idle = self._searches.hours / drivers.memory
             heading = vacant_hours(steady.vacant, steady.time[market.vehicles.vacant]).sum(axis=1)
             self._usually_heading = _by_offer(heading, market.offers.fleet)
-        self._live = deque([self._live_search(idle)])
+        self._live, self._size = deque([self._live_search(idle)]), market.size
         self.use(market)
 
     def use(self, market: Market) -> None:
@@ -92,6 +92,9 @@ class Beliefs:
         self._live = deque(self._live, maxlen=1 + tick_of(drivers.delay))
         self._fleet = market.offers.fleet if drivers.look_ahead else None
         self._fixed = _fixed_search(market, self._steady)
+        # Drivers know of a change of shift, and expect as many more or fewer to be under way.
+        self._usually_heading *= ratio(market.size, self._size, 1.0)[market.offers.fleet, None]
+        self._size = market.size
 
     @property
     def wait(self) -> Floats:

@@ -187,6 +187,17 @@ class RecordsSection(Section):
     logins: bool | None = None
     history: dict[str, dict[str, NonNegative]] | None = None
     utilization_by_hour: dict[str, NonNegative] | None = None
+    queues: list[Node] | None = None
+    taxis_by_break: dict[Literal["half", "double"], list[NonNegative]] | None = None
+    audited: list[Node] | None = None
+    tips: NonNegative | None = None
+    match: (
+        dict[
+            Literal["rides", "revenue", "taxi_hours"],
+            Annotated[list[NonNegative], Field(min_length=2, max_length=2)],
+        ]
+        | None
+    ) = None
 
     @property
     def longest_gap(self) -> float:

@@ -20,11 +20,15 @@ class Charge(Pair):
     charge: NonNegative
 
 
+FrictionProfile = Annotated[list[Positive], Field(min_length=1)]
+
+
 class Service(Section):
     friction: Positive | None = None
     friction_by_zone: dict[str, Positive] = {}
     streets: LatticeKeys | None = None
-    friction_profile: Annotated[list[Positive], Field(min_length=1)] | None = None
+    friction_profile: FrictionProfile | None = None
+    friction_profile_by_zone: dict[str, FrictionProfile] | None = None
     taxi_exponent: float | None = None
     customer_exponent: float | None = None
 
@@ -55,6 +59,7 @@ class App(Section):
     wait_factor: Annotated[float, Field(ge=0.01, le=100)] | None = None
     streets: ClassVar[None] = None
     friction_profile: ClassVar[None] = None
+    friction_profile_by_zone: ClassVar[None] = None
     taxi_exponent: ClassVar[None] = None
     customer_exponent: ClassVar[None] = None
 
@@ -118,7 +123,7 @@ class Fleet(Section):
         if self.hail and self.hail.ranks and (door_to_door or self.hail.streets):
             raise ValueError(f"{place}.hail.ranks: on streets, taxis cruise; set it to []")
         if door_to_door:
-            own_law = (*EXPONENTS, "friction_profile")
+            own_law = (*EXPONENTS, "friction_profile", "friction_profile_by_zone")
             for key in (key for key in own_law if self.hail and getattr(self.hail, key)):
                 raise ValueError(
                     f"{place}.hail.{key}: door to door, the streets decide who meets; remove it"

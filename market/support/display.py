@@ -32,8 +32,7 @@ class Displayable:
             @wraps(own)
             def summary(self: object) -> dict[str, Any]:
                 market = getattr(self, "market", None)
-                guesses = {} if market is None else {"guessed": list(market.scenario.guesses)}
-                return {**own(self), **guesses}
+                return {**own(self), **({} if market is None else market.provenance)}
 
             cls.summary = summary  # type: ignore[attr-defined]
 

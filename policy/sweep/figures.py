@@ -19,9 +19,7 @@ LEAST_SPAN = 0.01  # Of an axis's values. On a shorter one, the solver's error l
 def figures(sweep: Sweep) -> list[FigureGroup]:
     if (sweep.points["status"] == "failed").all():
         return []
-    lines: list[Plot] = [
-        partial(sweep_lines, sweep, metric) for metric in headline_metrics(sweep.job)
-    ]
+    lines: list[Plot] = [partial(sweep_lines, sweep, metric) for metric in headline_metrics(sweep)]
     about = f"See which way each result moves with {sweep.keys[0]}. An axis may not start at zero."
     if sweep.table.groupby(["fleet", *sweep.keys[1:]]).ngroups > MOST_LABELLED:
         about += " There are too many lines to name, so read them from the table."

@@ -8,7 +8,7 @@ from flagfall.viz.text.wording import DISPLAY, lost_share, number, percent
 
 
 def writeup(result: Sweep) -> Writeup:
-    metrics, compared = headline_metrics(result.job), result.job == "validate"
+    metrics, compared = headline_metrics(result), result.job == "validate"
     table = result.table[result.table["metric"].isin(metrics) & (result.table["service"] == "")]
     rows: list[list[str | Marked]] = []
     for (_, fleet), found in table.groupby(["point", "fleet"], sort=False):
@@ -96,8 +96,11 @@ def _answer(sweep: Sweep) -> str:
     return f"{over}, {found}." + (f" {failed} of {len(status)} points failed." if failed else "")
 
 
-def headline_metrics(job: str) -> tuple[str, ...]:
+def headline_metrics(sweep: Sweep) -> tuple[str, ...]:
     """The four metrics that a sweep of this job shows first."""
-    if job == "transient":
+    job = sweep.job
+    if job == "transient" and "predicted_peak_wait_h" in set(sweep.table["metric"].dropna()):
         return ("peak_wait_h", "predicted_peak_wait_h", "recovery_h", "predicted_recovery_h")
+    if job == "transient":
+        return ("peak_wait_h", "recovery_h", "rides_per_hour", "abandoned_per_hour")
     return ("size", "profit_per_hour", *CORE_METRICS[1:3]) if job == "optimize" else CORE_METRICS

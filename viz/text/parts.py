@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from flagfall.market import provenance
 from flagfall.market.metrics import CORE_METRICS
 from flagfall.market.model import Market
 from flagfall.market.support.notes import counted
@@ -81,13 +82,20 @@ def writeup_of(result: object) -> Writeup:
     """Any study's writeup, with the inputs that were guessed, so that none looks like a finding."""
     writeup: Writeup = study_of(result).part("words").writeup(result)
     market = getattr(result, "market", None)
-    if not isinstance(market, Market) or not (guesses := market.scenario.guesses):
+    if not isinstance(market, Market):
         return writeup
-    listed = ", ".join(key + _shown(value) for key, value in guesses.items())
-    note = f"Guessed, and not from your files: {listed}. A value that you set is no longer a guess."
-    caveat = f"This rests on {counted(len(guesses), 'guessed input')}"
-    caveat += ", and the demand is synthetic." if "demand.file" in guesses else "."
-    return writeup._replace(parts=[*writeup.parts, note], answer=f"{writeup.answer} {caveat}")
+    scenario, said = market.scenario, [writeup.answer, provenance.mismatch(market.scenario)]
+    notes = [provenance.match_in_words(scenario), provenance.income_leaves_out(scenario)]
+    if guesses := scenario.guesses:
+        listed = ", ".join(key + _shown(value) for key, value in guesses.items())
+        notes.append(
+            f"Guessed, and not from your files: {listed}. Set one, and it is no longer a guess."
+        )
+        caveat = f"This rests on {counted(len(guesses), 'guessed input')}"
+        caveat += ", and the demand is synthetic." if "demand.file" in guesses else "."
+        said += [provenance.assumed(scenario), caveat]
+    parts = [*writeup.parts, *filter(None, notes)]
+    return writeup._replace(parts=parts, answer=" ".join(filter(None, said)))
 
 
 def _shown(value: Any) -> str:

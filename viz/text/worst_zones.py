@@ -1,6 +1,8 @@
 """The zones that fare worst, by name."""
 
 from flagfall.market.metrics import ByZone
+from flagfall.market.model import Market
+from flagfall.market.provenance import guesses_waits, is_audited
 from flagfall.viz.outlines import zone_titles
 from flagfall.viz.text.parts import Part, TextTable
 from flagfall.viz.text.wording import number
@@ -24,7 +26,7 @@ def longest_waits(model: ByZone, where: str) -> list[Part]:
     if len(served):
         mean = served["waited"].sum() / served["rides_per_hour"].sum()
         rows = [
-            [names[row["zone"]], number(row["wait"], 60)]
+            [names[row["zone"]], number(row["wait"], 60) + _mark(model.market, row["zone"])]
             + [number(row[key]) for key in ("rides_per_hour", "idle_taxis")]
             for row in served.nlargest(WORST, "wait").reset_index().to_dict("records")
         ]
@@ -39,3 +41,8 @@ def longest_waits(model: ByZone, where: str) -> list[Part]:
         )
         parts.append(f"No ride begins in {', '.join(unserved[:MOST_UNSERVED])}{more}.")
     return parts
+
+
+def _mark(market: Market, zone: int | str) -> str:
+    is_guess = guesses_waits(market.scenario) and not is_audited(market.scenario, zone)
+    return " (assumed)" if is_guess else ""
