@@ -52,8 +52,9 @@ def holds_records(sheet: Sheet) -> bool:
     with gathering():
         header, samples = _sampled(sheet)
         found = recognized(samples, {})
-    if "time" in found:  # A table of nodes may have dates too, but each node only once.
-        return "occupied" in found or "vehicle" in found or found["time"].place == 0
+    if "time" in found:  # A table of nodes or of vehicles may have times too, but each only once.
+        taxis = found["vehicle"].cells if "vehicle" in found else []
+        return "occupied" in found or len(set(taxis)) < len(taxis) or found["time"].place == 0
     is_for_others = any(map(_is_for_others, header.names))
     if not (first := found.get("pickup") or found.get("request")):
         # A log of dated fares is no network, though it has no times of day.

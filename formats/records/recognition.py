@@ -109,7 +109,9 @@ def _find_unnamed_of_trace(roles: _Roles) -> None:
     first = [s for s in first if s.is_unnamed or len(set(s.cells)) < len(s.cells) / 2]
     few = [s for s in roles.free("number", "text") if len(set(s.cells)) <= 6 and s not in first]
     flags = [s for s in few if set(s.cells) <= {"0", "1"}]
-    flags = flags or [s for s in few if s.is_unnamed or s.kind == "text"]
+    flags = flags or [
+        s for s in few if len(set(s.cells)) > 1 and (s.is_unnamed or s.kind == "text")
+    ]
     roles.give("occupied", flags[: len(flags) == 1], "since it has so few values")
     roles.give("vehicle", first, "since it comes first")
     roles.found.setdefault("time", roles.found.pop("pickup", None))
