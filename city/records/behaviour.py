@@ -21,7 +21,7 @@ FEWEST_MOVES = 100
 PER_HOUR = (0.25, 256.0)  # The range of search_dispersion x cost_per_hour that is tried.
 MOST_WEIGHT = 2.0
 PRIOR_RECORDS = 9  # A zone's constant is shrunk toward 0, as if by so many more records.
-SHORTEST = 0.1  # A zone's search, over the mean one. Other days need some room.
+SHORTEST = 0.45  # A zone's search, over the mean one. Other days need some room.
 PULL = "pull_by_zone"
 LEAST_SPREAD = 0.5 / 60  # Hours. If the zones' worths differ by less, the gaps say nothing of them.
 
@@ -119,13 +119,17 @@ def _fit_searches(
         draft.put("drivers.look_ahead", True, why)
 
 
+def shortest_search(search: Floats, pickups: Floats) -> float:
+    return max(2 * LEAST_SEARCH, SHORTEST * float(np.average(search, weights=pickups)))
+
+
 def _pulls(shares: Floats, miss: Floats, records: Ints, search: Floats, pickups: Floats) -> Floats:
     """They move spare hours between zones, but leave enough in each for an equilibrium."""
     miss = np.sqrt(records) * (miss - np.average(miss, weights=records))
     terms = np.sqrt(records)[:, None] * (shares - np.average(shares, axis=0, weights=records))
     no_more_hours = 1e4 * pickups / pickups.sum()
     terms = np.vstack([terms, np.sqrt(PRIOR_RECORDS) * np.eye(len(search)), no_more_hours])
-    least = max(2 * LEAST_SEARCH, SHORTEST * np.average(search, weights=pickups)) - search
+    least = shortest_search(search, pickups) - search
     wanted = np.append(miss, np.zeros(len(search) + 1))
     pull: Floats = lsq_linear(terms, wanted, (least, np.inf), "bvls").x
     return pull

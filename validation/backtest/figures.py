@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from flagfall.city.records.observed import ENOUGH_RECORDS, RIDE
 from flagfall.market.support.arrays import Floats
+from flagfall.validation.backtest.by_hour import BY_HOUR, HOURLY_SIDES
 from flagfall.validation.backtest.run import Backtest
 from flagfall.validation.backtest.scores import MODELS
 from flagfall.validation.backtest.words import SHOWN, SIDES, WHERE
@@ -42,6 +43,10 @@ def figures(result: Backtest) -> list[FigureGroup]:
             title = f"{name} by {WHERE[metric]} zone"
             height = map_height(result.market)
             groups.append(FigureGroup(f"{slug}_maps", title, maps, about, columns=3, height=height))
+    if len(result.by_hour):
+        hours: list[Plot] = [partial(_by_hour, result, metric) for metric in BY_HOUR]
+        about = "The models were given each hour's trips and taxis."
+        groups.append(FigureGroup("by_hour", "Hour by hour", hours, about))
     spreads: list[Plot] = [
         partial(_distribution, result, metric) for metric in result.metrics if metric != RIDE
     ]
@@ -89,3 +94,15 @@ def _distribution(result: Backtest, metric: str, *, ax: Axes) -> Axes:
     ax.set_ylim(0, 101)
     ax.set_xlim(left=0)
     return tidy(ax, "minutes", "no longer than this, %", SHOWN[metric].name)
+
+
+def _by_hour(result: Backtest, metric: str, *, ax: Axes) -> Axes:
+    rows, shown = result.by_hour[result.by_hour["metric"] == metric], SHOWN[metric]
+    rows = rows.set_index("hour").reindex(range(24))
+    colours = COLOURS | {"predicted": COLOURS["equilibrium"]}
+    for side in (side for side in HOURLY_SIDES if rows[side].notna().any()):
+        level = values(rows, side, shown.scale)
+        ax.stairs(level, range(25), baseline=None, color=colours[side], linewidth=1.5, label=side)
+    ax.set(xlim=(0, 24), xticks=range(0, 25, 6))
+    ax.set_ylim(bottom=0)
+    return tidy(ax, "hour of the day", shown.unit, shown.name)

@@ -9,11 +9,13 @@ import numpy as np
 
 from flagfall.city.file_roles import record_files_in
 from flagfall.city.records import placing
+from flagfall.city.records.behaviour import searches_in, shortest_search
 from flagfall.city.records.centres import FARTHEST, Centres
 from flagfall.city.records.evidence import Evidence, evidence_in
 from flagfall.city.records.observed import ENOUGH_RECORDS, GAP, WAIT, ObservedRides
 from flagfall.city.records.recorded_city import centres_in
 from flagfall.city.records.trip_records import TripRecords
+from flagfall.city.records.whole_day import RecordedDay, recorded_day
 from flagfall.city.records.window import Window, seconds_of
 from flagfall.city.sizing import first_skims
 from flagfall.city.zone_shapes import Shapes
@@ -28,6 +30,7 @@ from flagfall.market.support.arrays import Floats, totals
 from flagfall.market.support.geometry import LON_LAT, reprojected, system_of
 from flagfall.market.support.notes import Note, gathering, note
 from flagfall.market.support.progress import step
+from flagfall.validation.backtest.by_hour import is_whole_day, through_the_day
 
 MAKE_ONE = "make the scenario with init, from earlier records of the same city"
 
@@ -42,6 +45,7 @@ class LaterDays(NamedTuple):
     records: dict[str, Any]
     given: list[str]
     notes: list[Note]
+    day: RecordedDay | None  # For a whole-day scenario.
 
 
 def record_files(market: Market, paths: list[Path]) -> list[Path]:
@@ -55,6 +59,7 @@ def record_files(market: Market, paths: list[Path]) -> list[Path]:
 def later_days(market: Market, files: list[Path], window: Mapping[str, str | None]) -> LaterDays:
     """`window` has the `start` and the `end`, which take the place of the scenario's."""
     section = (market.scenario.records or RecordsSection()).model_copy(update=window)
+    section = section.model_copy(update={"queues": section.queues or []})  # As it was fitted.
     minutes = Window(section)
     with gathering() as notes, step("reading the records"):
         source = read_records(files, section, market.scenario.decimal, market.network.crs)
@@ -94,8 +99,16 @@ def later_days(market: Market, files: list[Path], window: Mapping[str, str | Non
             )
         report["overlap"] = _overlap(records, section)
         tested, given = _market_of(market, evidence)
+        day = recorded_day(records, evidence.observed) if is_whole_day(market) else None
+        if day:
+            tested = through_the_day(tested, market, evidence.observed, day, bool(evidence.fleet))
+            given[0] = given[0].replace("as one steady demand", "hour by hour")
+            if market.scenario.customers.patience:
+                given[0] += ", with the fitted day's allowance for those who give up"
     places = _places(market, section)
-    return LaterDays(evidence.observed, tested, bool(evidence.fleet), places, report, given, notes)
+    return LaterDays(
+        evidence.observed, tested, bool(evidence.fleet), places, report, given, notes, day
+    )
 
 
 def _give_zones(records: TripRecords, market: Market, section: RecordsSection) -> None:
@@ -177,14 +190,31 @@ def _market_of(market: Market, evidence: Evidence) -> tuple[Market, list[str]]:
     )
     scenario = scenario.model_copy(update=steady | {"fleets": {name: fleet}})
     tested = assemble(scenario, market.folder, market.network, trips)
-    return _with_quiet_zones(tested, market, observed), given
+    return _with_quiet_zones(_with_taxis_for_strays(tested, observed), market, observed), given
+
+
+def _with_taxis_for_strays(tested: Market, observed: ObservedRides) -> Market:
+    """A zone's constant that rests on a few pickups must not leave a few more without a taxi."""
+    fleet, served = tested.fleets[0], tested.pickup_zones[0]
+    if not fleet.pull_by_zone or len(tested.offers.fleet) > 1:
+        return tested
+    searches = searches_in(tested, first_skims(tested))
+    search = searches.at(tested.size.item(0), fleet.fare_weight or 0.0)
+    quiet = np.bincount(observed.rides["start"], minlength=len(served))[served] < ENOUGH_RECORDS
+    pull = tested.pull[0].copy()
+    pull[served] += quiet * np.maximum(shortest_search(search, searches.pickups) - search, 0.0)
+    by_zone = dict(zip(map(str, tested.zone_ids), pull.tolist(), strict=True))
+    fleets = {tested.fleet_names[0]: fleet.model_copy(update={"pull_by_zone": by_zone})}
+    return dataclasses.replace(
+        tested, scenario=tested.scenario.model_copy(update={"fleets": fleets})
+    )
 
 
 def _more_ride_hours(market: Market, trips: Trips) -> float:
     """Those of `trips` over those of the market's own taxi rides."""
     hours = first_skims(market).time[market.vehicles.occupied[0, 0]]
     own = market.trips
-    if not market.captive.all():
+    if market.counted_patience or not market.captive.all():
         own = own._replace(rate=solve_market(market).state.plan.travel.taxi.sum(axis=0))
     later, earlier = (each.rate @ hours[each.origin, each.destination] for each in (trips, own))
     return float(later / earlier)

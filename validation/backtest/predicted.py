@@ -95,7 +95,7 @@ def fleet_totals(fleets: pd.DataFrame) -> dict[str, float]:
 
 
 def simulated_rides(
-    market: Market, trips: TripTable, warm_up: float, hours: float, longest: float
+    market: Market, trips: TripTable, warm_up: float, hours: float, recorded: ObservedRides
 ) -> ObservedRides:
     """The runs' rides after the warm-up, as if they were records. Their gaps are cut alike."""
     place = {zone: index for index, zone in enumerate(market.zone_ids)}
@@ -120,4 +120,5 @@ def simulated_rides(
         }
         parts.append(pd.DataFrame(table))
     rides = pd.concat(parts, ignore_index=True)
-    return ObservedRides(rides, market.network.zones, max(runs, 1) * (last - warm_up), longest)
+    covered = max(runs, 1) * (last - warm_up)
+    return ObservedRides(rides, market.network.zones, covered, recorded.longest, recorded.queues)

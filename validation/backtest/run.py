@@ -1,6 +1,6 @@
 """Gives both models later days' trips and taxi hours, and scores what they were not given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,12 @@ from flagfall.city.records.observed import (
 from flagfall.defaults import TOLERANCE
 from flagfall.market.metrics import as_json, optional
 from flagfall.market.model import Market
-from flagfall.market.readers import different_markets, read_only_by
+from flagfall.market.readers import different_markets, follows_the_clock, read_only_by
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.progress import step
 from flagfall.validation.backtest import predicted, scores
+from flagfall.validation.backtest.by_hour import hour_table
 from flagfall.validation.backtest.later_days import LaterDays
 from flagfall.validation.backtest.predicted import Side
 from flagfall.validation.replications.jobs import replicate
@@ -45,7 +46,7 @@ class Backtest(Displayable):
         given: What the models were told, in sentences.
         totals: A row for each metric: recorded, in equilibrium and simulated.
         skill: A row for each metric and predictor, with its `r2`, `correlation` and `error` over
-            the zones, and `r2_of_rest` without the `most_unusual_zone`.
+            the zones, and `r2_of_rest` and `error_of_rest` without the `most_unusual_zone`.
         zones: A row for each metric and zone: the recorded value and each prediction of it.
         vacant_flows: For each predictor, the share of the recorded moves from a drop-off to the
             next pickup that it has too. Empty if the records have no vehicle ids.
@@ -57,6 +58,8 @@ class Backtest(Displayable):
         notes: What was read, dropped and assumed.
         warnings: What to know before relying on the scores, such as an overlap with the fitted
             records.
+        by_hour: For a whole-day scenario, a row for each hour and metric: recorded, on the
+            `predicted` path, and simulated. The equilibrium is then that of the mean hour.
     """
 
     market: Market
@@ -72,6 +75,7 @@ class Backtest(Displayable):
     state: RunState
     notes: list[str]
     warnings: list[str]
+    by_hour: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def metrics(self) -> list[str]:
@@ -89,6 +93,10 @@ class Backtest(Displayable):
             str(metric): as_json(rows.drop(columns="metric").set_index("predictor"))
             for metric, rows in self.skill.groupby("metric", sort=False)
         }
+        hours: dict[int, dict[str, Any]] = {}
+        for row in as_json(self.by_hour).values():
+            hour = row.pop("hour")
+            hours.setdefault(hour, {"hour": hour})[row.pop("metric")] = row
         plain = ("records", "given", "has_equilibrium", "state", "notes", "warnings")
         return {
             "scenario": self.market.name,
@@ -99,17 +107,29 @@ class Backtest(Displayable):
             "skill": skill,
             "vacant_flows": self.vacant_flows,
             "zones": list(zones.values()),
+            "by_hour": list(hours.values()),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of a run folder, by name."""
-        return {key: getattr(self, key) for key in ("totals", "skill", "zones", "distributions")}
+        names = [
+            "totals",
+            "skill",
+            "zones",
+            "distributions",
+            *["by_hour"] * bool(len(self.by_hour)),
+        ]
+        return {key: getattr(self, key) for key in names}
 
 
 def backtest_market(
     market: Market, later: LaterDays, settings: Settings, workers: Workers
 ) -> Backtest:
-    observed, tested = later.observed, _in_the_mean_hour(later.market)
+    observed, tested = later.observed, later.market
+    if later.day:
+        settings = replace(settings, hours=24.0, warm_up=0.0)
+    else:
+        tested = _in_the_mean_hour(tested)
     equilibrium, why_none = predicted.equilibrium_for(tested)
     runs = replicate(tested, settings, workers, Extras(trips=True))
     assert runs.trips is not None
@@ -117,7 +137,7 @@ def backtest_market(
     with step("scoring"):
         simulation = summarize(tested, settings, runs, TOLERANCE)[0]
         rides = predicted.simulated_rides(
-            tested, runs.trips, settings.warm_up, settings.hours, observed.longest
+            tested, runs.trips, settings.warm_up, settings.hours, observed
         )
     models = {"equilibrium": predicted.solved_side(equilibrium)} if equilibrium else {}
     models["simulated"] = predicted.side_of(rides)
@@ -129,8 +149,12 @@ def backtest_market(
     flows = scores.flows_matched(observed.moves(), {name: m.moves for name, m in models.items()})
     warnings = [note.text for note in later.notes if note.kind == "warning"]
     warnings += ([why_none] if why_none else []) + (equilibrium.warnings if equilibrium else [])
-    warnings += different_markets(tested, read_only_by(tested, "simulator", "solver"))
-    if simulation.state in ("diverging", "oscillating"):
+    unread = read_only_by(tested, "simulator", "solver").items()
+    warnings += different_markets(tested, {k: v for k, v in unread if not follows_the_clock(k)})
+    hours = pd.DataFrame()
+    if later.day:
+        hours = hour_table(tested, observed, later.day, later.reveals_fleet, [*runs.records])
+    elif simulation.state in ("diverging", "oscillating"):
         warnings.append(f"The simulation is {simulation.state}: {'; '.join(simulation.unsettled)}.")
     if (scored := np.count_nonzero(weights_of(observed.means(metrics[0])))) < 3:
         warnings.append(
@@ -151,6 +175,7 @@ def backtest_market(
         state=simulation.state,
         notes=[note.text for note in later.notes if note.kind != "warning"],
         warnings=warnings,
+        by_hour=hours,
     )
 
 
@@ -202,11 +227,12 @@ def _by_zone(
             | {
                 "most_unusual_zone": ids[unusual],
                 "r2_of_rest": scores.score(rest, values[name])["r2"],
+                "error_of_rest": scores.score(rest, values[name])["error"],
             }
             for name in scores.PREDICTORS
         ]
     table = pd.DataFrame(skill)
-    figures = ("r2", "correlation", "error", "r2_of_rest")
+    figures = ("r2", "correlation", "error", "r2_of_rest", "error_of_rest")
     floats = {key: optional(table[key].to_numpy(float)) for key in figures}
     return pd.concat(zones, ignore_index=True), table.assign(**floats)
 

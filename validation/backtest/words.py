@@ -3,6 +3,7 @@
 import pandas as pd
 
 from flagfall.city.records.observed import ENOUGH_RECORDS, GAP, RIDE, WAIT
+from flagfall.validation.backtest.by_hour import BY_HOUR, HOURLY_SIDES, hourly_errors
 from flagfall.validation.backtest.run import Backtest
 from flagfall.validation.backtest.scores import MODELS
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup
@@ -34,15 +35,23 @@ def writeup(result: Backtest) -> Writeup:
         "History is the fitted days' own values, scaled to that mean. The rest are the zones but "
         "the one that stands out most, such as an airport.",
     ]
+    more: list[Part] = []
+    if len(result.by_hour):
+        parts.append(_hourly_errors(result))
+        more += [Marked("Hour by hour", "heading"), _hours(result)]
     if result.vacant_flows:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in result.vacant_flows.items())
         parts.append(f"Moves from a drop-off to the next pickup that are matched: {shares}.")
     parts.append(
         f"Simulated: {settings.replications} x {settings.hours:g} h with seed {settings.seed}, "
         f"less {settings.warm_up:g} h of warm-up."
-        + (" It was still warming up; try more --hours." if result.state == "warming" else "")
+        + (
+            " It was still warming up; try more --hours."
+            if result.state == "warming" and result.by_hour.empty
+            else ""
+        )
     )
-    more: list[Part] = [Marked("How the records were read", "heading"), *result.notes]
+    more += [Marked("How the records were read", "heading"), *result.notes]
     for metric in result.metrics:
         title = f"{SHOWN[metric].label.capitalize()}, by {WHERE[metric]} zone"
         more += [Marked(title, "heading"), _zones(result, metric)] if metric != RIDE else []
@@ -64,23 +73,66 @@ def _answer(result: Backtest) -> str:
     subject = f"the {SHOWN[metric].name} by zone"
     if r2.empty:
         return f"Too few zones have enough records to score {subject}."
-    names = {"equilibrium": "in equilibrium", "simulated": "in the simulation"}
-    found = " and ".join(f"{r2[key]:z.2f} {name}" for key, name in names.items() if key in r2)
-    answer = f"For {subject}, R² is {found or 'not known'}"
-    answer += f", against {r2['history']:z.2f} for history." if "history" in r2 else "."
-    if any(key in rest and rest[key] < 0 < r2[key] for key in MODELS):
-        zone = skill["most_unusual_zone"].iloc[0]
-        others = " and ".join(f"{rest[key]:z.2f}" for key in MODELS if key in rest)
-        answer += f" That rests on zone {zone}: without it, R² is {others}."
-    if worse := [
-        name for key, name in names.items() if key in error and error[key] > error["flat"]
-    ]:
-        answer += f" The mean error {' and '.join(worse)} is above that of one value for all zones."
+    names = {"equilibrium": "the equilibrium", "simulated": "the simulation"}
+    found = " and ".join(
+        f"{error[key]:.0%} for {name}" for key, name in names.items() if key in error
+    )
+    baselines = [key for key in ("history", "flat") if key in error]
+    against = " and ".join(f"{error[key]:.0%} for {key}" for key in baselines)
+    answer = f"For {subject}, the mean error is {found or 'not known'}, against {against}."
+    for key, name in names.items():
+        if key in error:
+            beaten = [each for each in baselines if error[key] < error[each]]
+            others = [each for each in baselines if each not in beaten]
+            said = [f"beats {' and '.join(beaten)}"] * bool(beaten)
+            said += [f"does not beat {' or '.join(others)}"] * bool(others)
+            answer += f" {name.capitalize()} {', but '.join(said)}."
+    # The mean error is ruled by the busy zones, and R² by the one that stands out.
+    without_it = skill.get("error_of_rest", error).dropna()
+    turns = [
+        key
+        for key in MODELS
+        for each in baselines
+        if key in without_it and error[key] < error[each] and without_it[key] >= without_it[each]
+    ]
+    zone = skill["most_unusual_zone"].iloc[0]
+    if turns or any(key in rest and rest[key] < 0 < r2[key] for key in MODELS):
+        without = " and ".join(f"{rest[key]:z.2f}" for key in MODELS if key in rest)
+        answer += f" That rests on zone {zone}: without it, R² is {without}"
+        answer += ", and a baseline does better." if turns else "."
+    elif any(error[key] < error[each] for key in MODELS if key in error for each in baselines):
+        answer += f" That holds without zone {zone}, which stands out most."
     if not result.has_equilibrium:
         answer += " These taxis have no equilibrium" + (
             ", so that score is of a slightly larger fleet." if "equilibrium" in r2 else "."
         )
     return answer + (" Some of these records were fitted to." if result.records["overlap"] else "")
+
+
+def _hourly_errors(result: Backtest) -> str:
+    names = {"predicted": "on the path", "simulated": "in the simulation"}
+    said = [
+        f"in {SHOWN[metric].name}, " + " and ".join(f"{v:.1%} {names[k]}" for k, v in own.items())
+        for metric, own in hourly_errors(result.by_hour).items()
+    ]
+    return (
+        f"Hour by hour, the mean error is: {'; '.join(said)}. Each hour's trips and taxis were "
+        "given, so that tests only whether the taxis serve them, and how long the rides take."
+    )
+
+
+def _hours(result: Backtest) -> TextTable:
+    rows = [
+        [str(hour)]
+        + [
+            number(row[side], SHOWN[row["metric"]].scale)
+            for row in own.to_dict("records")
+            for side in HOURLY_SIDES
+        ]
+        for hour, own in result.by_hour.groupby("hour")
+    ]
+    headers = [f"{side} {SHOWN[metric].label}" for metric in BY_HOUR for side in HOURLY_SIDES]
+    return TextTable(["hour", *headers], rows)
 
 
 def _totals(result: Backtest) -> TextTable:
