@@ -27,6 +27,7 @@ if TYPE_CHECKING:  # For editors and type checkers, which cannot read the table 
     from flagfall.policy.optimize.best_welfare import BestWelfare as BestWelfare
     from flagfall.policy.optimize.command import optimize as optimize
     from flagfall.policy.optimize.competition import Optimum as Optimum
+    from flagfall.policy.optimize.service import ServiceFleet as ServiceFleet
     from flagfall.policy.papers.command import reproduce as reproduce
     from flagfall.policy.papers.reproduction import Reproduction as Reproduction
     from flagfall.policy.sweep.command import sweep as sweep

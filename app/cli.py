@@ -104,7 +104,7 @@ def _flags_of(function: Callable[..., Any], is_public: bool) -> dict[str, Parame
             if by_place and (each.default is each.empty or not is_public):
                 declared = Argument(help=text)
             else:
-                declared = Option(f"--{name.replace('_', '-')}", help=text)
+                declared = Option(f"--{name.rstrip('_').replace('_', '-')}", help=text)
             flags[name] = _flag(name, Annotated[kind, declared], each.default)
     return flags
 

@@ -33,7 +33,9 @@ STUDIES = {
     "transient": Study("validation.transient", ".result.Transient"),
     "calibrate": Study("validation.calibrate", ".run.Calibrated"),
     "compare": Study("policy.compare", ".run.Comparison .run.ComparedCase"),
-    "optimize": Study("policy.optimize", ".competition.Optimum .best_welfare.BestWelfare"),
+    "optimize": Study(
+        "policy.optimize", ".competition.Optimum .best_welfare.BestWelfare .service.ServiceFleet"
+    ),
     "sweep": Study("policy.sweep", ".run.Sweep"),
     "reproduce": Study("policy.papers", ".reproduction.Reproduction"),
     "replay": Study("validation.replay", "viz.replay.page.Replay"),

@@ -15,6 +15,7 @@ from flagfall.market.equations.fleet_hours import idle_taxis, occupied_hours, va
 from flagfall.market.equations.link_costs import link_times
 from flagfall.market.equations.meeting import wait_of_served
 from flagfall.market.equations.street_meeting import nearest_taxi
+from flagfall.market.groups import group_table, groups_as_json
 from flagfall.market.metrics import (
     Activity,
     ByZone,
@@ -52,6 +53,7 @@ class Equilibrium(Displayable):
         links: A row for each link, with its flows and its time.
         state: The solver's arrays. They are internal, and may change.
         warnings: What to know before relying on the result, such as a zone on the edge.
+        groups: A row for each district and each class of rider.
     """
 
     market: Market
@@ -68,6 +70,7 @@ class Equilibrium(Displayable):
     links: pd.DataFrame
     state: Solution
     warnings: list[str] = field(default_factory=list)
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def iterations(self) -> int:
@@ -102,6 +105,7 @@ class Equilibrium(Displayable):
             **totals_as_json(self.totals),
             "fleets": fleets,
             "services": services_as_json(self.services),
+            **groups_as_json(self.groups),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -113,7 +117,7 @@ class Equilibrium(Displayable):
             "zone_services": self.zone_services,
             "links": self.links,
             "convergence": self.history,
-        }
+        } | ({"groups": self.groups} if len(self.groups) else {})
 
 
 def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> Equilibrium:
@@ -145,6 +149,7 @@ def tabulate(market: Market, method: str, outcome: Outcome, converged: bool) -> 
         links=link_table(market, market.vehicles.by_use(by_vehicle), link_time),
         state=solution,
         warnings=[],
+        groups=group_table(market, activity),
         **tables,
     )
 

@@ -2,9 +2,10 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import groupby
 from typing import Literal, NamedTuple, get_args
 
 from flagfall.market.errors import FlagfallError, InputError, printable
@@ -110,3 +111,10 @@ def warn_on_failure(what: str) -> Iterator[None]:
             what,
             first_line,
         )
+
+
+def spans(hours: Iterable[int]) -> str:
+    """As in "hours 3 to 5, 9"."""
+    runs = [[h for _, h in run] for _, run in groupby(enumerate(hours), lambda at: at[1] - at[0])]
+    texts = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return f"hour{'s' if sum(map(len, runs)) > 1 else ''} {', '.join(texts)}"

@@ -50,14 +50,14 @@ def options_differ(case: Market, base: Market) -> bool:
     """Whether some trip has more or fewer ways to be made. The logit values that in itself."""
     ours, theirs = (
         (
-            each.carries[each.offers.fleet].sum(axis=0),
-            each.needs_taxi,
+            each.carries[each.offers.fleet].sum(axis=0).tolist(),
+            each.needs_taxi.tolist(),
             bool(each.scenario.car),
             bool(each.transit),
         )
         for each in (case, base)
     )
-    return not all(np.array_equal(one, other) for one, other in zip(ours, theirs, strict=True))
+    return ours != theirs
 
 
 def _tastes(market: Market, other: Market) -> list[Any]:

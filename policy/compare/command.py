@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -33,6 +34,7 @@ def compare(
     change: Mapping[str, Any] | None = None,
     simulate: bool = False,
     sensitivity: bool = False,
+    days_a_year: float = defaults.DAYS_A_YEAR,
     hours: float = defaults.HOURS,
     warm_up: float | None = None,
     seed: int = defaults.SEED,
@@ -44,6 +46,8 @@ def compare(
 ) -> Comparison:
     """Set cases beside a base: what changes, and for whom.
 
+    A scenario with a profile of 24 hours is compared over its whole day too.
+
     Args:
         market: The base: a market, or anything that `load` takes.
         cases: Each is a dictionary of changes to the base, such as `{"fleets.taxi.size": "+10%"}`,
@@ -51,6 +55,7 @@ def compare(
         change: One more dictionary of changes, as `--change` gives it. The key `name` names a case.
         simulate: Also simulate the base and each case with the same seeds.
         sensitivity: Also halve and double each of the scenario's `guessed` keys.
+        days_a_year: For a scenario with 24 hours, how many such days a year has.
         replications: How many pairs of runs to make.
 
     Returns:
@@ -60,6 +65,7 @@ def compare(
         NoEquilibrium: The base has no equilibrium.
     """
     from flagfall.policy.compare.cases import with_common_pivot
+    from flagfall.policy.compare.day import has_a_day
     from flagfall.policy.compare.paired import in_whole_cycles
     from flagfall.policy.compare.run import compare_markets
     from flagfall.policy.compare.sensitivity import guesses_to_vary
@@ -75,7 +81,10 @@ def compare(
             "compare: there is no case; give a change, such as --change fleets.NAME.size=+10%, "
             "or another scenario"
         )
-    if sensitivity and not guesses_to_vary(market):
+    if not 0 < days_a_year <= 366:
+        raise InputError(f"days-a-year: must be above 0 and at most 366, not {days_a_year:g}")
+    is_day = has_a_day([market, *markets])
+    if sensitivity and not (is_day or guesses_to_vary(market)):
         raise InputError(
             f"sensitivity: {market.name} has no guessed number to vary; list the keys that you "
             "doubt, as in --set 'guessed=[\"demand.scale\"]'"
@@ -85,16 +94,18 @@ def compare(
         require_comparable(settings, defaults.TOLERANCE)
         for each in (market, *markets):
             require_steady(each)
-        settings = in_whole_cycles(settings, [market, *markets])
+        whole_days = Settings(24.0 * math.ceil(hours / 24), 0.0, seed, replications)
+        settings = whole_days if is_day else in_whole_cycles(settings, [market, *markets])
     base, markets = with_common_pivot(market, markets)
     asked = {
         "simulate": simulate,
         "sensitivity": sensitivity,
         **(vars(settings) if settings else {}),
+        **({"days_a_year": days_a_year} if is_day else {}),
     }
     folder = RunFolder(out, "compare", asked, base, cases=markets)
     team = folder.workers(workers, scheduler, progress)
-    return folder.keep(compare_markets(base, markets, settings, sensitivity, team))
+    return folder.keep(compare_markets(base, markets, settings, sensitivity, team, days_a_year))
 
 
 def read_case(path: str | PathLike[str], overrides: Mapping[str, Any], base: Market) -> Market:

@@ -64,6 +64,16 @@ def side_by_side(base: dict[Key, float], changed: dict[Key, float]) -> pd.DataFr
     )
 
 
+def by_group(base: Equilibrium, changed: Equilibrium) -> pd.DataFrame:
+    """A district or class that only one side has is missing on the other."""
+    before, after = (
+        side.groups.melt(["kind", "name"], var_name="metric", value_name=name)
+        for side, name in ((base, "base"), (changed, "changed"))
+    )
+    table = before.merge(after, "outer")
+    return table.assign(difference=table["changed"] - table["base"])
+
+
 def by_zone(base: Equilibrium, changed: Equilibrium) -> pd.DataFrame:
     """By the zone in which trips start, over all fleets, for the zones that both sides have."""
     before, after = _zone_figures(base).align(_zone_figures(changed), "inner", axis=0)

@@ -11,23 +11,32 @@ from matplotlib.axes import Axes
 from flagfall.market.scenario.dotted import key_parts
 from flagfall.market.support.arrays import Floats, ratio
 from flagfall.policy.compare.cases import options_differ
+from flagfall.policy.compare.day_words import DAY, SPOKEN_OF, day_rows
 from flagfall.policy.compare.differences import SERVICE_GAIN
 from flagfall.policy.compare.run import ComparedCase, Comparison
 from flagfall.policy.compare.sensitivity import FACTORS, NO_CHANGE
 from flagfall.policy.compare.words import HEADLINES, TOTALS, gains, whole_market
 from flagfall.viz.figures.groups import FigureGroup, Plot
-from flagfall.viz.figures.shading import map_height, scale_top, shade_zones
+from flagfall.viz.figures.shading import map_height, scale_top, shade_districts, shade_zones
 from flagfall.viz.style import INK, PALETTE, plain, tidy, values
-from flagfall.viz.text.wording import number
+from flagfall.viz.text.wording import money, money_unit
 
 MOST_DRAWN_CASES = 6
 
 
 def figures(result: Comparison) -> list[FigureGroup]:
-    groups = []
+    groups, days = [], set(result.day["case"]) if len(result.day) else set()
+    for place, case in enumerate(result.cases[:MOST_DRAWN_CASES], start=1):
+        groups += (
+            _day_groups(result, case, f"_{place}" * (len(result.cases) > 1))
+            if case.name in days
+            else []
+        )
     solved = [(n, case) for n, case in enumerate(result.cases, start=1) if case.equilibrium]
     for place, case in solved[:MOST_DRAWN_CASES]:
         suffix = f"_{place}" if len(result.cases) > 1 else ""
+        if case.name in days:  # The mean hour's pictures would only distract from the day's.
+            continue
         groups += [_maps_group(result, case, suffix), _gains_group(result, case, suffix)]
         if result.sensitivity is not None:
             has_welfare = "welfare" in gains(result, case)
@@ -43,6 +52,60 @@ def figures(result: Comparison) -> list[FigureGroup]:
                 )
             )
     return groups
+
+
+def _day_groups(result: Comparison, case: ComparedCase, suffix: str) -> list[FigureGroup]:
+    hours, districts = (day_rows(result, case, kind) for kind in ("hours", "districts"))
+    lines: list[Plot] = [partial(_by_hour, hours, metric) for metric in (*SPOKEN_OF, "abandoned")]
+    groups = [FigureGroup(f"day{suffix}", f"the change, hour by hour: {case.name}", lines)]
+    maps: list[Plot] = []
+    for metric in ("rides", "customer_wait_h") if len(districts) else ():
+        rows, is_wait = (
+            districts[districts["metric"] == metric].set_index("name"),
+            metric != "rides",
+        )
+        gain = -60 * rows["best"] if is_wait else 100 * rows["best"] / rows["level"]
+        label = "waiting saved, min" if is_wait else "more rides, %"
+        maps.append(
+            partial(
+                shade_districts, result.market, dict(gain), label, DAY[metric].name, signed=True
+            )
+        )
+    about = "Each zone has the figure of its whole district. Orange gains and blue loses."
+    height = map_height(result.market)
+    return groups + [
+        FigureGroup(
+            f"districts{suffix}", f"who gains, by district: {case.name}", maps, about, height=height
+        )
+    ] * bool(maps)
+
+
+def _by_hour(hours: pd.DataFrame, metric: str, *, ax: Axes) -> Axes:
+    rows, shown, edges = hours[hours["metric"] == metric], DAY[metric], range(25)
+    if "simulated" in rows:
+        low, high = (np.nan_to_num(values(rows, end, shown.scale)) for end in ("low", "high"))
+        ax.stairs(
+            high,
+            edges,
+            baseline=low,
+            fill=True,
+            color=PALETTE[0],
+            alpha=0.3,
+            label="simulated, 95% interval",
+        )
+    has_path = "verdict" not in rows or rows["verdict"].any()
+    ax.stairs(
+        values(rows, "difference", shown.scale),
+        edges,
+        baseline=None,
+        color=INK,
+        linewidth=1.5,
+        label="predicted" if has_path else "mean",
+    )
+    ax.axhline(0, color=INK, linewidth=0.6, linestyle="--")
+    ax.set(xlim=(0, 24), xticks=range(0, 25, 6))
+    ax.use_sticky_edges = False
+    return tidy(ax, "hour of the day", plain(f"change, {shown.unit or 'an hour'}"), shown.name)
 
 
 def _maps_group(result: Comparison, case: ComparedCase, suffix: str) -> FigureGroup:
@@ -121,7 +184,7 @@ def _parties(result: Comparison, case: ComparedCase) -> dict[str, float]:
     welfare = found.pop("welfare", None)
     for who, gain in found.items():
         verb = ("gain" if gain >= 0 else "lose") + ("" if who.endswith("s") else "s")
-        bars[f"{who} {verb} {number(abs(gain))}"] = gain
+        bars[f"{who} {verb} {plain(money(abs(gain)))}"] = gain
     if charges:
         bars[f"fleets' link charges\n{_moved(charges, '')}"] = charges
     if costs:
@@ -132,7 +195,7 @@ def _parties(result: Comparison, case: ComparedCase) -> dict[str, float]:
 
 
 def _moved(change: float, ending: str) -> str:
-    return f"{'rise' if change >= 0 else 'fall'}{ending} by {number(abs(change))}"
+    return f"{'rise' if change >= 0 else 'fall'}{ending} by {plain(money(abs(change)))}"
 
 
 def _bars(bars: dict[str, float], *, ax: Axes) -> Axes:
@@ -144,7 +207,7 @@ def _bars(bars: dict[str, float], *, ax: Axes) -> Axes:
     ax.set_xticks([-widest / 2, widest / 2], ["a loss", "a gain"])
     ax.tick_params(axis="x", length=0)
     ax.invert_yaxis()
-    tidy(ax, "money an hour", "").grid(False)
+    tidy(ax, plain(f"{money_unit()} an hour"), "").grid(False)
     return ax
 
 

@@ -2,25 +2,36 @@
 
 import dataclasses
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from flagfall.defaults import DAYS_A_YEAR
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solving import solve_market
 from flagfall.market import fixed_demand
 from flagfall.market.errors import NoEquilibrium
+from flagfall.market.groups import KINDS, groups_as_json
 from flagfall.market.metrics import as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.readers import Model, different_markets, read_only_by
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.progress import step
 from flagfall.policy.compare.cases import options_differ, shares_pivot, why_gains_mislead
-from flagfall.policy.compare.differences import Key, both_sides, by_zone, figures, side_by_side
+from flagfall.policy.compare.day import day_table, has_a_day, through_the_day
+from flagfall.policy.compare.differences import (
+    Key,
+    both_sides,
+    by_group,
+    by_zone,
+    figures,
+    side_by_side,
+)
 from flagfall.policy.compare.paired import paired
 from flagfall.policy.compare.sensitivity import vary_guesses, with_ranges
+from flagfall.sim.recording.record import Record
 from flagfall.validation.replications.jobs import replications_of, run_all
 from flagfall.validation.replications.settings import Settings
 from flagfall.workers.jobs import Workers
@@ -58,6 +69,10 @@ class Comparison(Displayable):
         zones: A row for each case, zone and metric, over all fleets.
         settings: The `hours`, `warm_up`, `seed` and `replications`, if the cases were simulated.
         sensitivity: If asked for, each difference with each guess halved and doubled.
+        day: For a market with 24 hours, a row for each case and metric: of the whole day, whose
+            `kind` is "", and of each of the "districts", "classes" and "hours".
+        days_a_year: How many such days a year has.
+        by_group: A row for each case, district or class, and metric, in equilibrium.
     """
 
     base: Equilibrium
@@ -66,6 +81,9 @@ class Comparison(Displayable):
     zones: pd.DataFrame
     settings: Settings | None = None
     sensitivity: pd.DataFrame | None = None
+    day: pd.DataFrame = field(default_factory=pd.DataFrame)
+    days_a_year: float = DAYS_A_YEAR
+    by_group: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def market(self) -> Market:
@@ -91,6 +109,7 @@ class Comparison(Displayable):
             [(case.name, case.reason) for case in self.cases], None, ["case", "reason"]
         )
         varied = {} if self.sensitivity is None else {"sensitivity": self.sensitivity}
+        varied |= {key: each for key in ("day", "by_group") if len(each := getattr(self, key))}
         return {"cases": cases, "differences": self.differences, "zones": self.zones} | varied
 
     def _case_summary(self, case: ComparedCase) -> dict[str, Any]:
@@ -107,6 +126,8 @@ class Comparison(Displayable):
             "totals": fleets.pop("", {}),
             "fleets": fleets,
         }
+        summary |= groups_as_json(_of_case(self.by_group, case))
+        summary["day"] = self._day_summary(_of_case(self.day, case))
         if self.settings:
             summary["warm_up_h"] = case.warm_up
         if self.sensitivity is not None:
@@ -115,6 +136,30 @@ class Comparison(Displayable):
             summary["sensitivity"] = as_rows(varied)
         return summary
 
+    def _day_summary(self, rows: pd.DataFrame) -> dict[str, Any] | None:
+        if rows.empty:
+            return None
+        whole, hours = (rows[rows["kind"] == kind].set_index("metric") for kind in ("", "hours"))
+        found: dict[str, Any] = as_json(whole.drop(columns=["kind", "name"]))
+        sums = (key for key in found if not key.endswith(("_h", "_per_hour")))
+        return (
+            found
+            | groups_as_json(rows[rows["kind"].isin(KINDS)])
+            | {
+                "days_a_year": self.days_a_year,
+                "year": {key: found[key]["difference"] * self.days_a_year for key in sums},
+                "by_hour": [
+                    {"hour": hour}
+                    | as_json(hours[hours["name"] == str(hour)].drop(columns=["kind", "name"]))
+                    for hour in range(24)
+                ],
+            }
+        )
+
+
+def _of_case(table: pd.DataFrame, case: ComparedCase) -> pd.DataFrame:
+    return table[table["case"] == case.name].drop(columns="case") if len(table) else table
+
 
 def compare_markets(
     base: Market,
@@ -122,6 +167,7 @@ def compare_markets(
     settings: Settings | None,
     sensitivity: bool,
     workers: Workers,
+    days_a_year: float = DAYS_A_YEAR,
 ) -> Comparison:
     """The markets have been `with_common_pivot`, and their names differ."""
     before, found = solve_market(base), []
@@ -129,34 +175,38 @@ def compare_markets(
         for number, market in enumerate(cases):
             solved.count(number, len(cases))
             found.append(_solved(market, before))
-    tables = {
-        case.name: side_by_side(*both_sides(before, case.equilibrium))
-        for case in found
-        if case.equilibrium
-    }
-    zones = {case.name: by_zone(before, case.equilibrium) for case in found if case.equilibrium}
-    markets, varied = [case for case in cases if case.name in tables], None
-    if settings and markets:
-        jobs = [job for market in (base, *markets) for job in replications_of(market, settings)]
+    both = {case.name: (before, case.equilibrium) for case in found if case.equilibrium}
+    tables = {name: side_by_side(*both_sides(*pair)) for name, pair in both.items()}
+    is_day = has_a_day([base, *cases])
+    # A day has a path even where its mean hour has no equilibrium.
+    markets = [base, *(case for case in cases if is_day or case.name in both)]
+    hours = settings.hours if settings else 24.0
+    followed = [through_the_day(each, hours) if is_day else (each, None) for each in markets]
+    runs: list[list[Record]] = []
+    if settings and len(markets) > 1:
+        jobs = [job for market, _ in followed for job in replications_of(market, settings)]
         records, count = run_all(jobs, workers), settings.replications
-        runs = (records[start : start + count] for start in range(count, len(jobs), count))
-        for place, case in enumerate(found):
-            if case.equilibrium:
-                sides = {
-                    "the base": (base, records[:count]),
-                    "this case": (case.market, next(runs)),
-                }
-                tables[case.name], warm_up, doubts = paired(
-                    tables[case.name], sides, settings.warm_up
-                )
-                warnings = [*case.warnings, *doubts]
-                found[place] = dataclasses.replace(case, warnings=warnings, warm_up=warm_up)
+        runs = [records[start : start + count] for start in range(0, len(jobs), count)]
         workers = dataclasses.replace(workers, first_number=len(jobs))
-    differences = _stacked(tables, "fleet")
-    if sensitivity and markets:
-        varied = vary_guesses(base, markets, workers)
+    days, names = {}, [case.name for case in found]
+    for at, (market, path) in enumerate(followed[1:], start=1):
+        pair, case = (followed[0][0], market), found[place := names.index(market.name)]
+        if is_day and (runs or (path and followed[0][1])):
+            days[case.name] = day_table(pair, (followed[0][1], path), runs and (runs[0], runs[at]))
+        if settings and case.equilibrium:
+            sides = {"the base": (pair[0], runs[0]), "this case": (market, runs[at])}
+            tables[case.name], warm_up, doubts = paired(tables[case.name], sides, settings.warm_up)
+            found[place] = dataclasses.replace(
+                case, warnings=case.warnings + doubts, warm_up=warm_up
+            )
+    differences, varied = _stacked(tables, "fleet"), None
+    if sensitivity and len(markets) > 1:
+        varied = vary_guesses(base, markets[1:], workers)
         differences = with_ranges(differences, varied)
-    return Comparison(before, found, differences, _stacked(zones, "zone"), settings, varied)
+    zones = _stacked({name: by_zone(*pair) for name, pair in both.items()}, "zone")
+    groups = _stacked({name: by_group(*pair) for name, pair in both.items()}, "kind")
+    day = _stacked(days, "kind") if days else pd.DataFrame()
+    return Comparison(before, found, differences, zones, settings, varied, day, days_a_year, groups)
 
 
 def _solved(case: Market, base: Equilibrium) -> ComparedCase:

@@ -6,18 +6,20 @@ from typing import Any
 
 import pandas as pd
 
+from flagfall.market.groups import worth_showing
 from flagfall.market.metrics import ABANDONED
 from flagfall.market.readers import from_the_solver, ignored_keys, read_only_by
 from flagfall.market.scenario.keys import ChargedArea
 from flagfall.market.support.notes import listed
 from flagfall.policy.compare.cases import options_differ, why_gains_mislead
+from flagfall.policy.compare.day_words import day_answer, day_parts
 from flagfall.policy.compare.differences import SERVICE_GAIN
 from flagfall.policy.compare.paired import SHARE_OF_BASE, SHARE_OF_DIFFERENCE
 from flagfall.policy.compare.run import ComparedCase, Comparison
 from flagfall.policy.compare.sensitivity import NO_CHANGE
 from flagfall.viz.outlines import zone_titles
 from flagfall.viz.text.parts import Marked, Part, TextTable, Writeup, judged
-from flagfall.viz.text.wording import Display, lost_share, number, percent
+from flagfall.viz.text.wording import DISPLAY, Display, lost_share, money, number, percent
 from flagfall.viz.text.worst_zones import WORST
 
 Row = Mapping[Any, Any]
@@ -26,19 +28,19 @@ TOTALS = {
     "taxi_trips_per_hour": Display("rides", "/h"),
     ABANDONED: Display("lost requests", "/h"),
     "customer_wait_h": Display("wait", "min", 60),
-    "fare_per_ride": Display("fare before tolls", ""),
-    "consumer_surplus_per_hour": Display("surplus", "/h"),
-    SERVICE_GAIN: Display("service gain", "/h"),
-    "driver_income_per_hour": Display("income", "/taxi-h"),
-    "driver_costs_per_hour": Display("running costs", "/h"),
-    "profit_per_hour": Display("profit", "/h"),
-    "toll_revenue_per_hour": Display("tolls and charges", "/h"),
-    "link_charges_per_hour": Display("fleets' link charges", "/h"),
+    "fare_per_ride": Display("fare before tolls", "", is_money=True),
+    "consumer_surplus_per_hour": Display("surplus", "/h", is_money=True),
+    SERVICE_GAIN: Display("service gain", "/h", is_money=True),
+    "driver_income_per_hour": Display("income", "/taxi-h", is_money=True),
+    "driver_costs_per_hour": Display("running costs", "/h", is_money=True),
+    "profit_per_hour": Display("profit", "/h", is_money=True),
+    "toll_revenue_per_hour": Display("tolls and charges", "/h", is_money=True),
+    "link_charges_per_hour": Display("fleets' link charges", "/h", is_money=True),
     "vehicle_hours": Display("vehicle-hours", "/h"),
     "vacant_km_per_hour": Display("vacant km", "/h"),
     "car_trips_per_hour": Display("car trips", "/h"),
     "transit_trips_per_hour": Display("transit trips", "/h"),
-    "welfare_per_hour": Display("welfare", "/h"),
+    "welfare_per_hour": Display("welfare", "/h", is_money=True),
 }
 BY_FLEET = {
     "rides_per_hour": Display("rides", "/h"),
@@ -47,7 +49,7 @@ BY_FLEET = {
     "taxis_on_road": Display("taxis on the road", ""),
     "utilization": Display("utilization", "%", 100),
     "profit_per_hour": TOTALS["profit_per_hour"],
-    "licence_income_per_hour": Display("a licence earns", "/h"),
+    "licence_income_per_hour": Display("a licence earns", "/h", is_money=True),
 }
 GROUPS = {
     "Riders": "taxi_trips_per_hour rides_per_hour abandoned_per_hour customer_wait_h "
@@ -71,8 +73,16 @@ ONLY_CHANGES = ("consumer_surplus_per_hour", SERVICE_GAIN, "welfare_per_hour")
 
 def writeup(result: Comparison) -> Writeup:
     parts: list[Part] = []
+    days = [
+        case for case in result.cases if len(result.day) and case.name in set(result.day["case"])
+    ]
     for case in result.cases:
-        parts.append(Marked(f"Case: {case.name}", "heading"))
+        parts.append(
+            Marked(
+                f"Case: {case.name}" + ", in the mean hour's equilibrium" * (case in days),
+                "heading",
+            )
+        )
         if case.equilibrium is None:
             parts.append(f"It has no result: {case.reason}.")
             continue
@@ -80,6 +90,7 @@ def writeup(result: Comparison) -> Writeup:
         if (areas := case.market.scenario.tolls.areas) != result.market.scenario.tolls.areas:
             parts += map(_area, areas or [])
         parts.append(_table(groups, ["base", "case", "difference", ""], _predicted))
+        parts += _by_group(result, case)
         if result.settings:
             headers = ["predicted", "simulated", "95% interval", ""]
             parts.append(_table(groups, headers, _simulated, "simulated"))
@@ -87,7 +98,18 @@ def writeup(result: Comparison) -> Writeup:
             parts.append(_table(groups, ["difference", "least", "most", "its sign"], _varied))
             parts += _failed_guesses(result.sensitivity, case)
     parts += [*result.warnings, *_method(result)]
-    answers = [_answer(result, case) for case in result.cases]
+    more, parts = (parts, []) if len(days) == len(result.cases) else ([], parts)
+    for case in reversed(days):
+        parts[:0] = [Marked(f"Case: {case.name}", "heading"), *day_parts(result, case)]
+    if days:
+        parts += [
+            f"{case.name}: {each}"
+            for case in days
+            for each in case.warnings
+            if more and not each.startswith("Only the")
+        ]
+        parts.append(_day_method(result))
+    answers = [(day_answer if case in days else _answer)(result, case) for case in result.cases]
     kind = (
         "a case beside the base" if len(answers) == 1 else f"{len(answers)} cases beside the base"
     )
@@ -97,9 +119,33 @@ def writeup(result: Comparison) -> Writeup:
         " ".join(answers),
         parts,
         leads=True,
+        more=more,
         zones=partial(_longer_waits, result),
         about_market="This is the base, with which each case is compared.",
     )
+
+
+def _day_method(result: Comparison) -> str:
+    said = f"A year is {result.days_a_year:g} such days. Takings include what charges give drivers."
+    if runs := result.settings:
+        said += (
+            f" {runs.replications} pairs of {runs.hours:g} h with seed {runs.seed}. Where the path "
+            "disagrees, the year, the districts and the classes have the simulation's changes."
+        )
+    if any(case.market.per_fleet("reservation_income").any() for case in result.cases):
+        said += " The path finds how many taxis work, and any runs are given those."
+    return said
+
+
+def _by_group(result: Comparison, case: ComparedCase) -> list[Part]:
+    rows = result.by_group
+    if rows.empty or (rows := worth_showing(rows[rows["case"] == case.name])).empty:
+        return []
+    groups: dict[str, list[tuple[Display, Row]]] = {}
+    for row in rows.to_dict("records"):
+        if any(pd.notna(row[side]) and row[side] for side in ("base", "changed")):
+            groups.setdefault(row["name"], []).append((DISPLAY[row["metric"]], row))
+    return [_table(groups, ["base", "case", "difference", ""], _predicted)]
 
 
 def _area(area: ChargedArea) -> str:
@@ -255,7 +301,8 @@ def _answer(result: Comparison, case: ComparedCase) -> str:
         return " ".join([unmoved, *ignored, *_trust(result, case)])
     rides, wait, income = (rows[metric] for metric in list(HEADLINES)[:3])
     changes = [f"rides {_rise(rides, '')}", f"the mean wait {_rise(wait, 's')}"]
-    before, after = (lost_share(rows[ABANDONED][key], rides[key]) for key in ("base", "changed"))
+    lost = rows.get(ABANDONED, {})  # Earlier releases' runs have none.
+    before, after = (lost_share(lost.get(key), rides[key]) for key in ("base", "changed"))
     if before or after:
         changes.append(f"the requests that get no taxi go from {before:.0%} to {after:.0%}")
     if income["base"] or income["changed"]:  # A market may have no fares.
@@ -271,16 +318,16 @@ def _money(result: Comparison, case: ComparedCase) -> Iterator[str]:
     for who, gain in found.items():
         verb = ("gain" if gain > 0 else "lose") + ("" if who.endswith("s") else "s")
         if who == "riders" and gain and options_differ(case.market, result.market):
-            said.append(f"riders {verb} {number(abs(gain))} in fares and time")
+            said.append(f"riders {verb} {money(abs(gain))} in fares and time")
         elif gain:
-            said.append(f"{who} {verb} {number(abs(gain))}")
+            said.append(f"{who} {verb} {money(abs(gain))}")
     if _moves(costs := rows["driver_costs_per_hour"]):
         way = "rise" if costs["difference"] > 0 else "fall"
-        said.append(f"drivers' running costs {way} by {number(abs(costs['difference']))}")
+        said.append(f"drivers' running costs {way} by {money(abs(costs['difference']))}")
     if welfare is not None:
         way = "rises" if welfare > 0 else "falls"
         said.append(
-            f"welfare {way} by {number(abs(welfare))}" if welfare else "welfare stays the same"
+            f"welfare {way} by {money(abs(welfare))}" if welfare else "welfare stays the same"
         )
     if said:
         yield f"Each hour, {_joined(said)}."
@@ -334,6 +381,8 @@ def _trust(result: Comparison, case: ComparedCase) -> Iterator[str]:
             yield f"The sign of the change in {turning} depends on the guesses."
         else:
             yield f"The signs for {named('sign_holds', True)} survive each guess that solves."
+        if not case.market.per_fleet("reservation_income").any():
+            yield "Drivers' hours are taken as fixed; a reservation_income lets them follow pay."
 
 
 def _joined(words: list[str]) -> str:

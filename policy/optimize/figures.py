@@ -8,11 +8,14 @@ from matplotlib.ticker import MaxNLocator
 
 from flagfall.policy.optimize.best_welfare import BestWelfare
 from flagfall.policy.optimize.competition import Optimum
+from flagfall.policy.optimize.service import ServiceFleet
 from flagfall.viz.figures.groups import FigureGroup, Plot, figures_of
 from flagfall.viz.style import INK, colour, or_current, plain, tidy
 
 
-def figures(optimum: Optimum) -> list[FigureGroup]:
+def figures(optimum: Optimum | ServiceFleet) -> list[FigureGroup]:
+    if isinstance(optimum, ServiceFleet):
+        return [FigureGroup("service", "the fleet for the standard", [partial(_needed, optimum)])]
     at_best = [
         replace(group, title=f"{group.title}, at the optimum")
         for group in figures_of(optimum.equilibrium)
@@ -25,6 +28,14 @@ def figures(optimum: Optimum) -> list[FigureGroup]:
     ]
     about = "In each round, every firm makes its best reply. A star marks a firm's final choice."
     return [FigureGroup("optimum", "the firms' best fleets", both, about), *at_best]
+
+
+def _needed(result: ServiceFleet, *, ax: Axes) -> Axes:
+    taxis = result.taxis.groupby("hour")[["taxis", "given"]].sum()
+    for key, label, ink in (("taxis", "needed", colour(0)), ("given", "given", INK)):
+        ax.stairs(taxis[key], range(25), baseline=None, color=ink, linewidth=1.5, label=label)
+    ax.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(0, 1.05 * taxis.to_numpy().max()))
+    return tidy(ax, "hour of the day", "taxis on the road")
 
 
 def best_replies(optimum: Optimum, *, ax: Axes | None = None) -> Axes:

@@ -5,8 +5,10 @@ from functools import partial
 from flagfall.market.readers import simulator_only
 from flagfall.policy.optimize.best_welfare import BEST, FIRMS, GIVEN, BestWelfare
 from flagfall.policy.optimize.competition import Optimum
+from flagfall.policy.optimize.service import ServiceFleet
+from flagfall.policy.optimize.service_words import service_writeup
 from flagfall.viz.text.parts import Marked, TextTable, Writeup, fleet_table
-from flagfall.viz.text.wording import DISPLAY, Display, number, only_simulated
+from flagfall.viz.text.wording import DISPLAY, Display, lost_requests, money, number, only_simulated
 from flagfall.viz.text.worst_zones import longest_waits
 
 SHOWN = {
@@ -24,10 +26,18 @@ SHOWN = {
 }
 
 
-def writeup(result: Optimum) -> Writeup:
+def writeup(result: Optimum | ServiceFleet) -> Writeup:
+    if isinstance(result, ServiceFleet):
+        return service_writeup(result)
     zones = partial(longest_waits, result.equilibrium, "At the optimum")
     found = _of_welfare(result) if isinstance(result, BestWelfare) else _of_profit(result)
     unread = only_simulated(simulator_only(result.market))
+    found = found._replace(
+        answer=found.answer
+        + lost_requests(result.equilibrium.fleets).replace(
+            "That leaves out the", "The waits leave out the"
+        )
+    )
     return found._replace(zones=zones, parts=[*found.parts, *unread], chosen=_chosen(result))
 
 
@@ -59,7 +69,7 @@ def _of_profit(result: Optimum) -> Writeup:
     notes.append(
         f"Settled in {result.rounds} rounds. Of {len(result.deviations) - len(result.fleets)} "
         "lone deviations tried, from a tenth to four times a firm's choice, the best gains "
-        f"{number(result.deviations['gain'].max())} an hour."
+        f"{money(result.deviations['gain'].max())} an hour."
     )
     kind = "the monopoly's best fleet" if len(result.fleets) == 1 else "Nash fleet sizes"
     table = fleet_table(result.fleets, result.equilibrium.services)
@@ -70,7 +80,7 @@ def _of_profit(result: Optimum) -> Writeup:
 
 def _answer(optimum: Optimum) -> str:
     firms = [
-        f"{name} runs {row['size']:,.0f} taxis, for a profit of {number(row['profit_per_hour'])}"
+        f"{name} runs {row['size']:,.0f} taxis, for a profit of {money(row['profit_per_hour'])}"
         for name, row in optimum.fleets.iterrows()
     ]
     opening = "At its best" if len(firms) == 1 else "When no firm gains by changing alone"
@@ -101,7 +111,7 @@ def _of_welfare(result: BestWelfare) -> Writeup:
     if GIVEN in welfare:
         gain = welfare[BEST] - welfare[GIVEN]
         answer += (
-            f" That is {number(abs(gain))} an hour {'more' if gain >= 0 else 'less'} than as given."
+            f" That is {money(abs(gain))} an hour {'more' if gain >= 0 else 'less'} than as given."
         )
         if gain < 0 and result.least_income is not None:
             answer += " As given, drivers earn less than that floor, which has this cost."

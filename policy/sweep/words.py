@@ -90,7 +90,7 @@ def _answer(sweep: Sweep) -> str:
             found = f"a fleet's customer wait runs {span('customer_wait_h', ' minutes')}"
             found += f", and its utilization {span('utilization', '%')}"
         wide = rows[rows["fleet"] != ""].pivot_table("value", ["point", "fleet"], "metric")
-        lost = list(map(lost_share, wide[ABANDONED], wide["rides_per_hour"]))
+        lost = list(map(lost_share, wide.get(ABANDONED, [0.0]), wide["rides_per_hour"]))
         if any(lost):
             found += f", while {min(lost):.0%} to {max(lost):.0%} of its requests get no taxi"
     return f"{over}, {found}." + (f" {failed} of {len(status)} points failed." if failed else "")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flagfall.market.equations.link_costs import link_times
+from flagfall.market.groups import group_table
 from flagfall.market.metrics import (
     ABANDONED,
     LATER_METRICS,
@@ -67,6 +68,7 @@ class PooledRuns:
             "services": added_last(tables["services"].assign(**_percentiles(waits))),
             "links": link_table(market, self._flow, self._link_time),
             "replications": replications,
+            "groups": group_table(market, self._pooled),
             "abandoned": self._abandoned(),
             "unserved": self._unserved(),
         }

@@ -9,13 +9,18 @@ from flagfall.market.metrics import CORE_METRICS, FOLLOWED
 from flagfall.validation.simulate.result import Simulation
 from flagfall.viz.figures.groups import FigureGroup
 from flagfall.viz.figures.maps import map_group
+from flagfall.viz.figures.shading import district_maps
 from flagfall.viz.style import INK, SHADE, colour, display_of, or_current, plain, tidy, values
 
 
 def figures(simulation: Simulation) -> list[FigureGroup]:
     hours = f"hours {simulation.warm_up:.3g} to {simulation.settings.hours:g}"
     maps = map_group(simulation, f"waits and congestion, as means over {hours}")
-    return [series_group(simulation, None), maps]
+    return [
+        series_group(simulation, None),
+        maps,
+        *district_maps(simulation.market, simulation.groups),
+    ]
 
 
 def series_group(simulation: Simulation, equilibrium: Equilibrium | None) -> FigureGroup:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from flagfall.loading.event_warnings import event_warnings
+from flagfall.market.groups import groups_as_json
 from flagfall.market.metrics import ByZone, as_json, services_as_json
 from flagfall.market.model import Market
 from flagfall.market.readers import from_the_solver, simulator_only, start_summary
@@ -48,6 +49,7 @@ class Simulation(Displayable):
         simulator_only: The settings in force that the solver does not read, each with what it
             does.
         unserved: Requests that got no taxi, by zone and reason, over the whole of every run.
+        groups: A row for each district and each class of rider.
     """
 
     market: Market
@@ -69,6 +71,7 @@ class Simulation(Displayable):
     state: RunState = "steady"
     simulator_only: dict[str, str] = field(default_factory=dict)
     unserved: pd.DataFrame = field(default_factory=pd.DataFrame)
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def trips(self) -> pd.DataFrame | None:
@@ -114,6 +117,7 @@ class Simulation(Displayable):
     def summary(self) -> dict[str, Any]:
         """What `--json` prints, as a dictionary."""
         nested = {"fleets": as_json(self.fleets), "services": services_as_json(self.services)}
+        nested |= groups_as_json(self.groups)
         return self.run_summary() | self.totals | nested | {"warnings": self.warnings}
 
     def tables(self, *, trips: bool = True) -> dict[str, pd.DataFrame]:
@@ -133,6 +137,7 @@ class Simulation(Displayable):
             "unserved",
         )
         tables = {"fleets": self.fleets.reset_index()} | {key: getattr(self, key) for key in names}
+        tables |= {"groups": self.groups} if len(self.groups) else {}
         return tables | ({"trips": self.trip_table.whole} if trips and self.trip_table else {})
 
 

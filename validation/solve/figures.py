@@ -8,11 +8,13 @@ from matplotlib.ticker import MaxNLocator
 from flagfall.equilibrium.result import Equilibrium
 from flagfall.viz.figures.groups import FigureGroup
 from flagfall.viz.figures.maps import map_group
+from flagfall.viz.figures.shading import district_maps
 from flagfall.viz.style import colour, or_current, tidy
 
 
 def figures(equilibrium: Equilibrium) -> list[FigureGroup]:
-    return [map_group(equilibrium), convergence_group(equilibrium)]
+    districts = district_maps(equilibrium.market, equilibrium.groups)
+    return [map_group(equilibrium), *districts, convergence_group(equilibrium)]
 
 
 def convergence_group(equilibrium: Equilibrium) -> FigureGroup:

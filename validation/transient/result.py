@@ -7,6 +7,7 @@ from typing import Any, cast
 import pandas as pd
 
 from flagfall.loading.event_warnings import event_warnings
+from flagfall.market.groups import groups_as_json
 from flagfall.market.metrics import CORE_METRICS, as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.readers import follows_the_clock, simulator_only, start_summary
@@ -45,6 +46,7 @@ class Transient(Displayable):
             It is None unless there are both.
         no_path: Why there is no path, or empty if there is one.
         nudged: Whether a few taxis on the path were moved, so that an unstable balance could tip.
+        groups: A row for each district and each class of rider, over the whole run.
         given: The market. Use `market`, which earlier releases have too.
     """
 
@@ -63,6 +65,7 @@ class Transient(Displayable):
     no_path: str = "the release that made this run had none"
     nudged: bool = False
     given: Market | None = None
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def market(self) -> Market:
@@ -124,6 +127,7 @@ class Transient(Displayable):
             "stories": as_rows(self.stories),
             "path": None if self.no_path else self._path_summary(),
             "no_path": self.no_path or None,
+            **groups_as_json(self.groups),
         }
 
     def tables(self, *, trips: bool = True) -> dict[str, pd.DataFrame]:
@@ -142,6 +146,7 @@ class Transient(Displayable):
             "stories",
             "story_zones",
             "path",
+            "groups",
         )
         found = {name: getattr(self, name) for name in (*names, *(["trips"] if trips else []))}
         if run := self.simulation:

@@ -11,7 +11,8 @@ import pandas as pd
 from flagfall.equilibrium.path.running import PredictedPath, predict_path, why_no_path
 from flagfall.equilibrium.phases import Phase, solve_phases
 from flagfall.market.errors import InputError
-from flagfall.market.metrics import CORE_METRICS, Course, with_missing
+from flagfall.market.groups import group_table
+from flagfall.market.metrics import CORE_METRICS, Course, add_up, with_missing
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
 from flagfall.market.timeline import cycle_hours
@@ -81,6 +82,7 @@ def follow_market(
         no_path=no_path,
         nudged=bool(path and path.nudged),
         given=market,
+        groups=group_table(market, add_up([each.since(0) for each in [*sides.values()][-1][0]])),
     )
 
 

@@ -1,8 +1,7 @@
 """A transient in words: the story of each event, the verdict on the path, and then the phases."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from flagfall.market.metrics import ABANDONED, CORE_METRICS, as_rows
 from flagfall.market.readers import different_markets, from_the_solver, read_only_by
+from flagfall.market.support.notes import spans
 from flagfall.validation.simulate.words import run_notes
 from flagfall.validation.transient.result import NOISY, Transient
 from flagfall.viz.outlines import zone_titles
@@ -197,7 +197,7 @@ def _fair_hours(result: Transient) -> str:
         return (
             f"{answer} It is a fair guide in none of them: that takes an hour in which {meaning}."
         )
-    return f"{answer} It is a fair guide in {_spans(fair)}, where {meaning}."
+    return f"{answer} It is a fair guide in {spans(fair)}, where {meaning}."
 
 
 def _day(result: Transient) -> list[str]:
@@ -229,7 +229,7 @@ def _day(result: Transient) -> list[str]:
             f"{', '.join(counts)}."
         )
     for why, rows in none[none["taxis_needed"].isna()].groupby("note", sort=False):
-        lines.append(f"No equilibrium in {_spans(rows['hour'].unique())}: {why}.")
+        lines.append(f"No equilibrium in {spans(rows['hour'].unique())}: {why}.")
     return lines
 
 
@@ -262,13 +262,6 @@ def _hours(result: Transient) -> TextTable:
 
 def _side(result: Transient) -> str:
     return "simulated" if result.simulation else "predicted"
-
-
-def _spans(hours: Iterable[int]) -> str:
-    """As in "hours 3 to 5, 9"."""
-    runs = [[h for _, h in run] for _, run in groupby(enumerate(hours), lambda at: at[1] - at[0])]
-    texts = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return f"hour{'s' if sum(map(len, runs)) > 1 else ''} {', '.join(texts)}"
 
 
 def _settling(result: Transient) -> str:

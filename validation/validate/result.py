@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from flagfall.equilibrium.result import Equilibrium
+from flagfall.market.groups import groups_as_json
 from flagfall.market.metrics import ABANDONED, CORE_METRICS, LEVELS, ByZone, as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.support.display import Displayable
@@ -59,6 +60,14 @@ class Validation(Displayable):
     def market(self) -> Market:
         """The market that was validated."""
         return self.equilibrium.market
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """A row for each model, and each district and class of rider."""
+        sides = {"equilibrium": self.equilibrium.groups, "simulated": self.simulation.groups}
+        return pd.concat(
+            [each.assign(model=name) for name, each in sides.items()], ignore_index=True
+        )
 
     @property
     def settled(self) -> bool:
@@ -122,6 +131,12 @@ class Validation(Displayable):
         services: dict[str, Any] = {}
         for (name, service), rows in self.services.groupby(["fleet", "service"], sort=False):
             services.setdefault(str(name), {})[service] = by_metric(rows)
+        groups = self.groups
+        if len(groups):
+            groups = groups.melt(["kind", "name", "model"], var_name="metric")
+            groups = groups.pivot(
+                index=["kind", "name", "metric"], columns="model", values="value"
+            ).reset_index()
         return {
             "verdict": self.verdict,
             "tolerance": self.tolerance,
@@ -137,6 +152,7 @@ class Validation(Displayable):
             "link_verdicts": count_verdicts(self.links),
             "fleets": fleets,
             "services": services,
+            **groups_as_json(groups),
         }
 
     def tables(self, *, trips: bool = True) -> dict[str, pd.DataFrame]:

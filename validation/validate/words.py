@@ -79,7 +79,9 @@ def _answer(validation: Validation) -> str:
 
 def _lost(validation: Validation) -> str:
     fleets = (validation.equilibrium.fleets, validation.simulation.fleets)
-    shares = [lost_share(each[ABANDONED].sum(), each["rides_per_hour"].sum()) for each in fleets]
+    shares = [
+        lost_share(each.sum().get(ABANDONED), each["rides_per_hour"].sum()) for each in fleets
+    ]
     if not any(shares):
         return ""
     return (

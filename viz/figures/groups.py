@@ -8,8 +8,8 @@ import math
 import re
 import textwrap
 import warnings
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from io import BytesIO
 from typing import NamedTuple, Protocol
 
@@ -22,6 +22,7 @@ from PIL import Image
 
 from flagfall.studies import study_of
 from flagfall.viz.style import plain, shared_legend
+from flagfall.viz.text.wording import in_currency_of
 
 PANEL_WIDTH = 4.6  # Inches. A phone shows this with its text still legible.
 DOTS_PER_INCH = 150
@@ -132,5 +133,11 @@ def _tiled(rows: list[list[Panel]]) -> dict[str, bytes]:
 
 def figures_of(result: object) -> list[FigureGroup]:
     """Any study's figures, in the order in which the report shows them."""
-    groups: list[FigureGroup] = study_of(result).part("figures").figures(result)
-    return groups
+
+    def drawn(plot: Plot, *, ax: Axes) -> Axes:
+        with in_currency_of(result):
+            return plot(ax=ax)
+
+    with in_currency_of(result):
+        groups: list[FigureGroup] = study_of(result).part("figures").figures(result)
+    return [replace(each, plots=[partial(drawn, plot) for plot in each.plots]) for each in groups]

@@ -1,10 +1,12 @@
 """Zones shaded on their outlines, and what every map has: a colour bar and a scale bar."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from textwrap import fill
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
@@ -15,11 +17,14 @@ from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
+from flagfall.market.groups import district_zones
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
+from flagfall.viz.figures.groups import FigureGroup, Plot
 from flagfall.viz.layout import Drawing, drawing_of, round_length
 from flagfall.viz.outlines import Outlines, outlines_of, zone_names
 from flagfall.viz.style import DIVERGING, INK, SEQUENTIAL, or_current, plain
+from flagfall.viz.text.wording import DISPLAY
 
 ALWAYS_NAMED = 4  # The zones with the largest values are named even if they are small.
 ALL_NAMED = 30  # With no more zones than this, a name that does not fit is set near its zone.
@@ -227,3 +232,32 @@ class _Names(Artist):
         """A name that runs into the next zone may have that zone's colour, and so vanish."""
         ends = [(x, box.intervaly.mean()) for x in box.intervalx]
         return bool(self._paths[zone].contains_points(ends, self._on.transData).all())
+
+
+def shade_districts(
+    market: Market,
+    by_name: Mapping[Any, Any],
+    label: str,
+    title: str,
+    *,
+    signed: bool = False,
+    ax: Axes,
+) -> Axes:
+    """Each zone takes its district's value."""
+    level = np.full(market.network.zones, np.nan)
+    for name, zones in district_zones(market).items():
+        level[zones] = np.nan if pd.isna(value := by_name.get(name)) else value
+    return shade_zones(market, level, label, title, signed=signed, ax=ax)
+
+
+def district_maps(market: Market, groups: pd.DataFrame) -> list[FigureGroup]:
+    if groups.empty or not market.districts:
+        return []
+    rows, maps = groups[groups["kind"] == "districts"].set_index("name"), list[Plot]()
+    for key in ("customer_wait_h", "rides_per_hour"):
+        shown = DISPLAY[key]
+        maps.append(
+            partial(shade_districts, market, dict(rows[key] * shown.scale), shown.label, shown.name)
+        )
+    about = "Each zone has the figure of its whole district."
+    return [FigureGroup("districts", "by district", maps, about, height=map_height(market))]

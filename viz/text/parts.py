@@ -6,11 +6,12 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from flagfall.market import provenance
+from flagfall.market.groups import worth_showing
 from flagfall.market.metrics import CORE_METRICS
 from flagfall.market.model import Market
 from flagfall.market.support.notes import counted
 from flagfall.studies import study_of
-from flagfall.viz.text.wording import DISPLAY, number
+from flagfall.viz.text.wording import DISPLAY, in_currency_of, number
 
 Tone = Literal["heading", "good", "bad", "unsure"]
 TONES: dict[str, Tone] = {
@@ -78,9 +79,31 @@ def fleet_table(fleets: pd.DataFrame, services: pd.DataFrame) -> TextTable:
     return TextTable(["fleet", " taxis", *headers], rows)
 
 
+def group_tables(groups: pd.DataFrame | None) -> list[Part]:
+    """By district and by class, if the market has any to tell apart."""
+    if groups is None or (groups := worth_showing(groups)).empty:
+        return []
+    metrics = [key for key in groups if key in DISPLAY and groups[key].any()]
+    headers = [f"  {DISPLAY[key].name}\n{DISPLAY[key].unit}" for key in metrics]
+    rows: list[list[str | Marked]] = []
+    for title, own in groups.groupby(
+        [key for key in ("model", "kind") if key in groups], sort=False
+    ):
+        rows.append([Marked(", ".join(map(str, title[::-1])).capitalize(), "heading")])
+        rows += [
+            [f" {row['name']}", *(number(row[key], DISPLAY[key].scale) for key in metrics)]
+            for row in own.to_dict("records")
+        ]
+    return [TextTable(["", *headers], rows)]
+
+
 def writeup_of(result: object) -> Writeup:
     """Any study's writeup, with the inputs that were guessed, so that none looks like a finding."""
-    writeup: Writeup = study_of(result).part("words").writeup(result)
+    with in_currency_of(result):
+        writeup: Writeup = study_of(result).part("words").writeup(result)
+        writeup = writeup._replace(
+            parts=[*writeup.parts, *group_tables(getattr(result, "groups", None))]
+        )
     market = getattr(result, "market", None)
     if not isinstance(market, Market):
         return writeup

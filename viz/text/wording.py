@@ -1,16 +1,47 @@
 """Results in plain words and planners' units, for the terminal and for figures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+_currency = ContextVar("currency", default="")
+
+
+@contextmanager
+def in_currency_of(result: object) -> Iterator[None]:
+    """Inside, amounts of money have the unit of the result's scenario."""
+    scenario = getattr(getattr(result, "market", None), "scenario", None)
+    token = _currency.set(getattr(scenario, "currency", None) or "")
+    try:
+        yield
+    finally:
+        _currency.reset(token)
+
+
+def money(value: Any) -> str:
+    """As in $12.50 or USD 12.50."""
+    unit, amount = _currency.get(), number(value)
+    sign, size = ("-", amount[1:]) if amount.startswith("-") else ("", amount)
+    return f"{sign}{unit}{' ' * unit[-1:].isalpha()}{size}"
+
+
+def money_unit() -> str:
+    return _currency.get() or "money"
+
 
 class Display(NamedTuple):
     name: str
-    unit: str
+    per: str
     scale: float = 1.0
+    is_money: bool = False
+
+    @property
+    def unit(self) -> str:
+        return _currency.get() * self.is_money + self.per
 
     @property
     def label(self) -> str:
@@ -29,9 +60,9 @@ DISPLAY = {
     "predicted_recovery_h": Display("predicted recovery", "h"),
     "taxi_search_h": Display("taxi search", "min", 60),
     "abandoned_per_hour": Display("lost requests", "/h"),
-    "profit_per_hour": Display("profit", "/h"),
-    "revenue_per_hour": Display("revenue", "/h"),
-    "driver_income_per_hour": Display("driver income", "/h"),
+    "profit_per_hour": Display("profit", "/h", is_money=True),
+    "revenue_per_hour": Display("revenue", "/h", is_money=True),
+    "driver_income_per_hour": Display("driver income", "/h", is_money=True),
     "taxis_on_road": Display("taxis on the road", ""),
     "size": Display("taxis", ""),
     "idle_taxis": Display("idle taxis", ""),
@@ -67,10 +98,10 @@ def earnings(fleets: pd.DataFrame) -> list[str]:
     """A sentence for each fleet on its drivers' income, and on entry where it has any."""
     said = []
     for name, fleet in fleets.iterrows():
-        sentence = f"Drivers of {name} earn {number(fleet['driver_income_per_hour'])} an hour"
+        sentence = f"Drivers of {name} earn {money(fleet['driver_income_per_hour'])} an hour"
         if pd.notna(licence := fleet.get("licence_income_per_hour")):
             sentence += (
-                f"; every licence is in use, and earns {number(licence)} of that"
+                f"; every licence is in use, and earns {money(licence)} of that"
                 if licence
                 else f", with {fleet['taxis_on_road']:,.0f} of {fleet['size']:,.0f} licences used"
             )
