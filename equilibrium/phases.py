@@ -39,7 +39,7 @@ def solve_phases(market: Market, hours: float, since: float = 0.0) -> list[Phase
     kinds, solved = dict.fromkeys(each for *_, each in spans), {}
     with step("phases solved") as shown:
         for each in kinds:
-            solved[each] = _solve(market, each)
+            solved[each] = solve_phase(market, each)
             shown.count(len(solved), len(kinds))
     return [
         Phase(timeline.describe(market, each), start, end, *solved[each])
@@ -47,7 +47,7 @@ def solve_phases(market: Market, hours: float, since: float = 0.0) -> list[Phase
     ]
 
 
-def _solve(
+def solve_phase(
     market: Market, conditions: timeline.Conditions
 ) -> tuple[tuple[int, ...], Equilibrium | None, str, float]:
     closed = market_during(market, conditions).network.closed
