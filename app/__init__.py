@@ -53,6 +53,8 @@ if TYPE_CHECKING:  # For editors and type checkers, which cannot read the table 
     from flagfall.validation.backtest.run import Backtest as Backtest
     from flagfall.validation.calibrate.command import calibrate as calibrate
     from flagfall.validation.calibrate.run import Calibrated as Calibrated
+    from flagfall.validation.play.command import play as play
+    from flagfall.validation.play.server import Play as Play
     from flagfall.validation.replay.command import replay as replay
     from flagfall.validation.simulate.command import build_model as build_model
     from flagfall.validation.simulate.command import simulate as simulate

@@ -37,6 +37,7 @@ STUDIES = {
     "sweep": Study("policy.sweep", ".run.Sweep"),
     "reproduce": Study("policy.papers", ".reproduction.Reproduction"),
     "replay": Study("validation.replay", "viz.replay.page.Replay"),
+    "play": Study("validation.play", ".server.Play"),
     "init": Study("city", ".result.City"),
     "backtest": Study("validation.backtest", ".run.Backtest"),
     "assign": Study("validation.assign", ".run.UserEquilibrium"),

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flagfall.api.calling import Paths, as_paths, shows_progress
+from flagfall.api.calling import Paths, shows_progress
 from flagfall.api.invocation import Invocation
 from flagfall.city.result import City
 from flagfall.market.errors import printable
@@ -75,9 +75,11 @@ def init(
     chosen = (door_to_door, service, whole_day, break_minutes)
     options = InitOptions(fleet, utilization, wait_minutes, zones, *for_records, *chosen)
 
+    from flagfall.api.objects import as_files
     from flagfall.city.steps import write_scenario
 
-    return write_scenario(as_paths(files), Path(out), overrides or {}, options)
+    with as_files(files, (overrides or {}).get("network.zones")) as paths:
+        return write_scenario(paths, Path(out), overrides or {}, options)
 
 
 def on_command_line(call: Invocation, **options: Any) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeAlias, TypeVar
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from flagfall.market.model import Market
 
 
-AnyMarket: TypeAlias = "Market | Displayable | str | PathLike[str]"
+AnyMarket: TypeAlias = "Market | Displayable | str | PathLike[str] | Mapping[str, Any]"
 Paths: TypeAlias = "str | PathLike[str] | Iterable[str | PathLike[str]]"
 Rest = ParamSpec("Rest")
 Given = TypeVar("Given")
 
 
 def as_market(source: AnyMarket) -> Market:
-    if isinstance(path := scenario_file(source), str | PathLike):
+    if isinstance(path := scenario_file(source), str | PathLike | Mapping):
         return load(path)
 
     from flagfall.market.model import Market

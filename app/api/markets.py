@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flagfall import runs
 from flagfall.market.errors import InputError, at, suggest
@@ -16,16 +16,20 @@ from flagfall.market.support.progress import is_live, watching
 if TYPE_CHECKING:
     from flagfall.market.model import Market
 
+Source: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Market"
+
 
 def built_ins() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(runs.__file__).parent.glob("*.toml"))}
 
 
-def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Market:
+def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Market:
     """Read a market.
 
     Args:
-        scenario: A built-in's name such as "grid", a TOML file, or a run folder.
+        scenario: A built-in's name such as "grid", a TOML file, a run folder, a market, or a
+            dictionary of a scenario's keys. In that, `network.file` may be a NetworkX graph or a
+            DataFrame, and `demand.file` a DataFrame or a square array.
         overrides: Scenario keys to set, by dotted name, as in `{"fleets.luxury.size": 4000}`.
             A value such as "+10%" is relative to the scenario's own.
 
@@ -47,7 +51,7 @@ def load(scenario: str | PathLike[str], overrides: Mapping[str, Any] | None = No
     return market
 
 
-def _pivoted(market: Market, scenario: str | PathLike[str], overrides: Mapping[str, Any]) -> Market:
+def _pivoted(market: Market, scenario: Source, overrides: Mapping[str, Any]) -> Market:
     """About the scenario as it stands in its file, so that the overrides can move the demand."""
     from flagfall.equilibrium.pivoting import can_share_pivot, with_pivot_of
     from flagfall.equilibrium.solving import pivoted
@@ -70,8 +74,11 @@ def _pivoted(market: Market, scenario: str | PathLike[str], overrides: Mapping[s
     return with_pivot_of(market, base)
 
 
-def read_market(scenario: str | PathLike[str], overrides: Mapping[str, Any]) -> Market:
+def read_market(scenario: Source, overrides: Mapping[str, Any]) -> Market:
     """As `load`, but it solves no pivot."""
+    if not isinstance(scenario, str | PathLike):
+        return _from_objects(scenario, overrides)
+
     from flagfall.market.scenario.reading import read_scenario
 
     known, path = built_ins(), Path(scenario)
@@ -88,3 +95,31 @@ def read_market(scenario: str | PathLike[str], overrides: Mapping[str, Any]) -> 
 
     with at(str(scenario)), watching("Reading the market", wanted=is_live()):
         return build_market(checked, folder.absolute())
+
+
+def _from_objects(source: Mapping[str, Any] | Market, overrides: Mapping[str, Any]) -> Market:
+    from flagfall.api.objects import with_files
+    from flagfall.loading.from_scenario import build_market
+    from flagfall.market.model import Market
+    from flagfall.market.scenario.keys import FORMAT
+    from flagfall.market.scenario.reading import as_data, check_scenario
+    from flagfall.market.support.input_folder import InputFolder
+
+    if isinstance(source, Market):
+        if not overrides:
+            return source
+        data, folder = as_data(source.scenario), InputFolder(source.folder)
+    elif isinstance(source, Mapping):
+        data, folder = {"format": FORMAT, "name": "market", **source}, InputFolder(Path.cwd())
+    else:
+        raise InputError(
+            "scenario: give a built-in's name, a path, a dictionary of keys or a market, "
+            f"not {type(source).__name__}"
+        )
+    label = str(data["name"])
+    with gathering(pass_on=True):
+        with at(label):
+            data, overrides = with_files(data, overrides, folder)
+        checked = check_scenario(data, overrides, label)
+        with at(label), watching("Reading the market", wanted=is_live()):
+            return build_market(checked, folder)

@@ -46,7 +46,9 @@ def read_replay(folder: Path, manifest: Mapping[str, Any]) -> "Replay":
 
     def read(place: Path, facts: Mapping[str, Any]) -> Replay:
         market = saved_market(place / SCENARIO, place)
-        return Replay(market, facts["seed"], _read_trace(market, place, facts.get("inputs", {})))
+        trace = _read_trace(market, place, facts.get("inputs", {}))
+        rules = tuple(manifest.get("settings", {}).get("rules", ()))
+        return Replay(market, facts["seed"], trace, own_rules=rules)
 
     first, other = read(folder, manifest), manifest.get("settings", {}).get("beside")
     if other is None:

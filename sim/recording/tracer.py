@@ -1,5 +1,6 @@
 """Records a run for a replay. It draws no random number and moves no one."""
 
+import copy
 import math
 from array import array
 from collections.abc import Iterable, Mapping
@@ -85,6 +86,25 @@ class Tracer:
             rows = np.frombuffer(self._steps).reshape(-1, 4)
             self._steps = array("d", rows[_in_hand_from(rows, self._env.now)].tobytes())
 
+    def forget(self, hour: float, frames: int) -> None:
+        """For a run with no end. Keeps the paths from `hour` on, and the last `frames` counts."""
+        rows = np.frombuffer(self._steps).reshape(-1, 4)
+        rows = rows[_in_hand_from(rows, hour)]
+        gone = (rows[:, 2] == DisplayState.OFF) & (rows[:, 1] < hour)
+        for number in rows[gone, 0].tolist():
+            del self._fleets[int(number)]
+        self._steps = array("d", rows[~gone].tobytes())
+        self._waits.rows_so_far = [row for row in self._waits.rows_so_far if row[2] > hour]
+        del self._hours[:-frames], self._counts[:-frames]
+        del self._slowdown[: -1 - sum(each > hour for each in self._hours)]
+
+    def so_far(self, taxis: Iterable[TaxiView], on_streets: Mapping[int, float]) -> Trace:
+        """What `finish` would give now. The recording can go on."""
+        twin = copy.copy(self)
+        twin._steps, twin._waits = copy.copy(self._steps), copy.copy(self._waits)
+        twin._waits.rows_so_far = list(self._waits.rows_so_far)
+        return twin.finish(taxis, on_streets)
+
     def finish(self, taxis: Iterable[TaxiView], on_streets: Mapping[int, float]) -> Trace:
         """`on_streets` has the time at which each taxi on a street will leave its link."""
         taxis = list(taxis)
@@ -155,7 +175,7 @@ class WaitLog:
     def __init__(self, market: Market, env: simpy.Environment, since: float, share: float) -> None:
         self._market, self._env, self._since, self._share = market, env, since, share
         self._owed = 1.0
-        self._rows: list[tuple[float, ...]] = []
+        self.rows_so_far: list[tuple[float, ...]] = []
 
     def watch(self, pool: Pool) -> None:
         """Hear of the pool's lost customers, after whoever hears of them already."""
@@ -182,7 +202,7 @@ class WaitLog:
 
     def rows(self, numbers: Ints) -> NDArray[np.void]:
         """`numbers` are the followed taxis' ids, in order."""
-        rows = np.array(self._rows, WAIT)
+        rows = np.array(self.rows_so_far, WAIT)
         rows["taxi"] = np.where(rows["taxi"] < 0, NO_TAXI, numbers.searchsorted(rows["taxi"]))
         return rows[rows["asked"].argsort(kind="stable")]
 
@@ -199,4 +219,4 @@ class WaitLog:
             node = market.network.zone_nodes.item(customer.origin)
         matched = math.inf if customer.matched_at is None else customer.matched_at
         fleet = market.offers.fleet.item(customer.offer)
-        self._rows.append((customer.requested_at, matched, ended, node, fleet, taxi))
+        self.rows_so_far.append((customer.requested_at, matched, ended, node, fleet, taxi))

@@ -68,7 +68,8 @@ def make_replay(runs: list[RunToShow], options: ReplayOptions, out: Folder) -> R
         return result
     arrays = (each for side in result.sides for each in side.trace)
     digest = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()
-    return _folder(out, runs, {"seed": first.seed, "recording": digest}).keep(result)
+    rules = {"rules": first.own_rules} if first.own_rules else {}
+    return _folder(out, runs, {"seed": first.seed, "recording": digest} | rules).keep(result)
 
 
 def _simulate(runs: list[RunToShow], options: ReplayOptions, out: Folder) -> Replay:
@@ -80,7 +81,8 @@ def _simulate(runs: list[RunToShow], options: ReplayOptions, out: Folder) -> Rep
         warm_up = default_warm_up(markets) if hours is None else 0.0
     hours = default_hours(markets, warm_up) if hours is None else hours
     seed = runs[0].seed if seed is None else seed
-    settings, runs = Settings(hours, warm_up, seed, 1), [run._replace(seed=seed) for run in runs]
+    settings, own = Settings(hours, warm_up, seed, 1), tuple(rules.names() if rules else ())
+    runs = [run._replace(seed=seed, own_rules=own) for run in runs]
     asked = {"hours": hours, "warm_up": warm_up, "seed": seed, "taxis": taxis}
     folder = _folder(out, runs, asked | Extras(rules).for_manifest())
     traces = [record_run(market, settings, taxis, rules, len(runs)) for market in markets]
@@ -103,7 +105,11 @@ def _folder(out: Folder, runs: list[RunToShow], settings: dict[str, Any]) -> Run
 def _together(runs: list[RunToShow]) -> Replay:
     from flagfall.viz.replay.page import Replay
 
-    first, *rest = (Replay(run.market, run.seed, run.trace) for run in runs if run.trace)
+    first, *rest = (
+        Replay(run.market, run.seed, run.trace, own_rules=run.own_rules)
+        for run in runs
+        if run.trace
+    )
     return dataclasses.replace(first, beside=rest[0], names=_names(runs)) if rest else first
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -37,6 +38,7 @@ class RunToShow(NamedTuple):
     trace: Trace | None = None  # None if it has yet to be simulated.
     home: Path | None = None  # The run folder in which the trace was found.
     name: str = ""  # If it is not called by its market's.
+    own_rules: tuple[str, ...] = ()  # With which the trace was made.
 
 
 def find_runs(
@@ -98,18 +100,31 @@ def _runs_in(source: AnyMarket | Replay, options: ReplayOptions) -> list[RunToSh
     if isinstance(source, SavedRun):
         source = source.folder
     source = scenario_file(source)
-    if isinstance(source, Market):
-        return [RunToShow(source)]
+    if isinstance(source, Market | Mapping):
+        return [RunToShow(load(source))]
     if not isinstance(source, str | PathLike):
         run: Any = getattr(source, "simulation", source)
         if getattr(run, "trace", None) is None:
             raise InputError("replay: give a market, or a result made with record=True")
         if hasattr(run, "sides"):
             return [
-                RunToShow(side.market, side.seed, side.trace if as_it_ran else None, name=name)
+                RunToShow(
+                    side.market,
+                    side.seed,
+                    side.trace if as_it_ran else None,
+                    None,
+                    name,
+                    side.own_rules,
+                )
                 for side, name in zip(run.sides, run.titles, strict=True)
             ]
-        return [RunToShow(run.market, run.settings.seed, run.trace if as_it_ran else None)]
+        keys = (key for key in run.simulator_only if key.startswith("rules."))
+        own = tuple(key.removeprefix("rules.") for key in keys)
+        return [
+            RunToShow(
+                run.market, run.settings.seed, run.trace if as_it_ran else None, own_rules=own
+            )
+        ]
 
     folder = Path(source)
     # A built-in's name means the built-in, as it does to `load`.

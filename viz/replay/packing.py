@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from flagfall.equilibrium.phases import Phase
 from flagfall.market.event_words import describe_event
+from flagfall.market.metrics import Activity
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.support.arrays import Floats, Ints
@@ -55,17 +56,35 @@ def packed_map(market: Market, beside: Network | None) -> Packed:
 
 
 def packed_run(recording: Recording) -> Packed:
-    market, trace = recording.market, recording.trace
+    market, path = recording.market, recording.path
+    return packed_trace(market, recording.trace, recording.share_drawn) | {
+        "phases": [packed_phase(market, phase) for phase in recording.phases],
+        "path": path and packed_path(path.ends, [path_sums(market, a) for a in path.activity]),
+    }
+
+
+def path_sums(market: Market, activity: Activity) -> Floats:
+    """By fleet: rides, hours waited, and taxi hours occupied and in all. The page divides them."""
+    parts = (activity.rides, activity.waited, activity.occupied, activity.occupied + activity.idle)
+    sums = np.array([market.by_fleet(each.sum(axis=1)) for each in parts])
+    sums[-1] += activity.heading.sum(axis=1)
+    return sums
+
+
+def packed_path(ends: Floats, sums: list[Floats]) -> Packed:
+    return {"hours": ends.tolist(), "arrays": {"sums": _packed(sums, "f4")}}
+
+
+def packed_trace(market: Market, trace: Trace, share: float) -> Packed:
     return {
         "fleets": market.fleet_names,
         "hours": trace.hours.tolist(),
-        "share": recording.share_drawn,
+        "share": share,
         "clicksPerHour": CLICKS_PER_HOUR,
         "events": [
             {"type": e.type, "at": e.at, "until": e.until, "about": describe_event(market, e)}
             for e in market.scenario.events
         ],
-        "phases": [_phase(market, phase) for phase in recording.phases],
         "arrays": {
             "counts": _packed(trace.counts, "f4"),
             "slowdown": _packed(np.clip(np.round(50 * (trace.slowdown - 1)), 0, 255), "u1"),
@@ -97,7 +116,7 @@ def _paths(market: Market, trace: Trace) -> Packed:
     turn[(begins != np.append(-1, ends[:-1])) | (shared & (place < 0))] = JUMPS
 
     clicks = _clicks(trace.time)
-    lasts = np.diff(clicks, append=clicks[-1])
+    lasts = np.diff(clicks, append=clicks[-1:])
     order = np.flatnonzero(place >= 0)
     order = order[place[order].argsort(kind="stable")]
     again = np.diff(place[order]) == 0
@@ -107,7 +126,7 @@ def _paths(market: Market, trace: Trace) -> Packed:
         "seen": _packed(trace.seen, "u1"),
         "turns": _packed(turn, "u1"),
         "jumps": _packed(place[turn == JUMPS], "i4"),
-        "lasts": _signed(np.append(clicks[0], lasts)),
+        "lasts": _signed(np.append(clicks[:1], lasts)),
     }
 
 
@@ -128,7 +147,7 @@ def _waits(trace: Trace) -> Packed:
     }
 
 
-def _phase(market: Market, phase: Phase) -> Packed:
+def packed_phase(market: Market, phase: Phase) -> Packed:
     """Predictions are totals an hour, which the page can add over any choice of fleets."""
     facts = {"name": phase.name, "start": phase.start, "end": phase.end, "closed": phase.closed}
     if phase.equilibrium is None:

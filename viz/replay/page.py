@@ -4,12 +4,14 @@ from collections.abc import Callable
 from html import escape
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+from flagfall.market.model import Market
 from flagfall.market.support.display import Displayable
 from flagfall.market.support.output_files import write_file
 from flagfall.viz import style
 from flagfall.viz.pages import render
-from flagfall.viz.replay.packing import packed_map, packed_run
+from flagfall.viz.replay.packing import Packed, packed_map, packed_run
 from flagfall.viz.replay.recording import Recording, describe_recording
 
 
@@ -22,6 +24,7 @@ class Replay(Recording, Displayable):
         trace: The recorded paths and head counts. They are internal, and may change.
         beside: A second run that plays on its right, if there is one.
         names: What the two are called, if not by their markets' names.
+        own_rules: The names of any rules of your own that it ran with.
     """
 
     def __repr__(self) -> str:
@@ -33,28 +36,17 @@ class Replay(Recording, Displayable):
 
     def html(self) -> str:
         """The page, which needs no server and no network."""
-        sides, titles = self.sides, self.titles
-        maps = [packed_map(side.market, self.network_beside(side)) for side in sides]
+        sides = self.sides
         reasons = (phase.why_none for side in sides for phase in side.phases if phase.why_none)
-        return render(
+        return map_page(
             "replay.html",
-            name=self.market.name,
+            [side.market for side in sides],
+            [packed_map(side.market, self.network_beside(side)) for side in sides],
+            {"runs": [*map(packed_run, sides)], "span": self.span, "opening": self.opening},
             about=describe_recording(self),
-            titles=titles,
-            on_streets=any(side.market.corners for side in sides),
-            in_zones=not all(side.market.corners for side in sides),
-            invented=any(each["invented"] for each in maps),
-            shapes_given=all(each["shapesGiven"] for each in maps),
+            titles=self.titles,
             reasons=list(dict.fromkeys(reasons)),
-            data={
-                "maps": maps[:1] if maps[0] == maps[-1] else maps,
-                "runs": [packed_run(side) for side in sides],
-                "fleets": [*dict.fromkeys(name for s in sides for name in s.market.fleet_names)],
-                "span": self.span,
-                "opening": self.opening,
-                "themes": style.THEMES,
-                "seen": style.SEEN,
-            },
+            has_path=any(side.path for side in sides),
         )
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -86,3 +78,25 @@ class Replay(Recording, Displayable):
         from flagfall.viz.replay.video import write_video
 
         write_video(self, Path(path), seconds, pixels, theme, progress)
+
+
+def map_page(
+    template: str, markets: list[Market], maps: list[Packed], data: Packed, **words: Any
+) -> str:
+    """The replay's page, or one that extends it."""
+    return render(
+        template,
+        name=markets[0].name,
+        on_streets=any(market.corners for market in markets),
+        in_zones=not all(market.corners for market in markets),
+        invented=any(each["invented"] for each in maps),
+        shapes_given=all(each["shapesGiven"] for each in maps),
+        data={
+            "maps": maps[:1] if maps[0] == maps[-1] else maps,
+            "fleets": [*dict.fromkeys(name for each in markets for name in each.fleet_names)],
+            "themes": style.THEMES,
+            "seen": style.SEEN,
+            **data,
+        },
+        **words,
+    )

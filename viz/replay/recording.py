@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flagfall.equilibrium.path.running import PredictedPath, predict_path, why_no_path
 from flagfall.equilibrium.phases import Phase, solve_phases
 from flagfall.loading.event_warnings import event_warnings
-from flagfall.market.errors import InputError
+from flagfall.market.errors import FlagfallError, InputError
 from flagfall.market.model import Market
 from flagfall.market.network import Network
 from flagfall.market.readers import start_summary
@@ -27,6 +28,7 @@ class Recording:
     trace: Trace  # Internal.
     beside: "Recording | None" = None
     names: tuple[str, ...] = ()
+    own_rules: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.beside and self.span[0] >= self.span[1]:
@@ -88,6 +90,16 @@ class Recording:
     def phases(self) -> list[Phase]:
         """The equilibrium of each phase. It is solved after the run, which knows nothing of it."""
         return solve_phases(self.market, self.span[1], self.span[0])
+
+    @cached_property
+    def path(self) -> PredictedPath | None:
+        """The predicted path, if there is one. It is internal, and may change."""
+        if why_no_path(self.market, self.own_rules):
+            return None
+        try:
+            return predict_path(self.market, self.span[1])
+        except FlagfallError:  # The run is still worth seeing.
+            return None
 
     @cached_property
     def counts(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-// A metric over time against its equilibrium, with a cursor at the slider's time.
+// A metric over time against its equilibrium and its predicted path, with a cursor at the slider's time.
 
 const MARGIN = { left: 32, right: 16, top: 7, bottom: 19 };
 
@@ -18,8 +18,10 @@ class Chart {
     const { runs, metric } = this;
     this.lines = runs.map((run) => run.hours.map((_, frame) => run.simulated(frame, run.fleetNamed(name))[metric]));
     this.levels = runs.map((run) => run.phases.map((phase) => run.predicted(phase, run.fleetNamed(name))[metric]));
+    const shown = ([at]) => at >= this.start - 1e-6 && at <= this.end + 1e-6;
+    this.paths = runs.map((run) => run.pathOf(metric, run.fleetNamed(name)).filter(shown));
     this.means = runs.map((run) => run.simulated(run.frameAt(this.end), run.fleetNamed(name), ALL, this.end - this.start)[metric]);
-    this.top = roundedUp(1.05 * Math.max(...[this.lines, this.levels].flat(2).filter(Number.isFinite)));
+    this.top = roundedUp(1.05 * Math.max(...[this.lines, this.levels, this.paths.flat().map(([, value]) => value)].flat(2).filter(Number.isFinite)));
     if (metric === "utilization") this.top = Math.min(this.top, 100);
     this.key = null;
   }
@@ -78,6 +80,7 @@ class Chart {
     }
     runs.forEach((run, side) => {
       const [colour, width] = side === runs.length - 1 ? [theme.ink, 1.8] : [theme.jam, 1.2];
+      stroke(`${runs.length > 1 ? colour : theme.occupied}70`, 4, [], this.paths[side]);
       run.phases.forEach((phase, index) =>
         stroke(colour, 1, [5, 3], [phase.start, phase.end].map((at) => [at, this.levels[side][index]])));
       const points = run.hours.map((at, frame) => [at, this.lines[side][frame]]);

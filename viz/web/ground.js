@@ -39,11 +39,12 @@ class Ground {
 
   refresh(state, fleet, thick) {
     const { run, camera } = this, frame = run.frameAt(state.hour);
-    const key = [camera.key, fleet, state.shade, state.theme.paper].join();
+    const key = [camera.key, fleet, state.shade, state.theme.paper, run.phaseAt(state.hour).closed].join();
+    const moment = [run.hours[frame], run.stamp].join();
     // At high speed, frames come faster than they are worth drawing.
-    const fresh = frame === this.frame || (state.playing && performance.now() - this.drawnAt < 400);
+    const fresh = moment === this.moment || (state.playing && performance.now() - this.drawnAt < 400);
     if (key === this.key && fresh) return;
-    Object.assign(this, { key, frame, drawnAt: performance.now() });
+    Object.assign(this, { key, moment, drawnAt: performance.now() });
     const pen = freshPen(this.canvas, camera.width, camera.height);
     pen.fillStyle = state.theme.paper;
     pen.fillRect(0, 0, camera.width, camera.height);
@@ -76,9 +77,10 @@ class Ground {
   drawLinks(pen, frame, thick, { theme, most, hour }) {
     const { run, camera } = this, { points, firstPoint, twoWay, linkBoxes } = run.town;
     const paths = Array.from({ length: SHADES + 1 }, () => new Path2D()), closed = new Set(run.phaseAt(hour).closed);
+    const slowdown = run.slowdownAt(frame);
     linkBoxes.forEach((box, link) => {
       if (!camera.sees(box)) return;
-      const share = Math.min(run.slowdown[frame * linkBoxes.length + link] / 50 / most.slowdown, 1);
+      const share = Math.min(slowdown[link] / 50 / most.slowdown, 1);
       const path = paths[closed.has(link) ? SHADES : Math.round(share * (SHADES - 1))];
       const [first, last] = [firstPoint[link], firstPoint[link + 1] - 1];
       for (let i = first; i <= last; i++) {

@@ -2,11 +2,15 @@
 
 class TaxiMap {
   constructor(box, run, camera) {
-    const taxis = run.number.length;
     Object.assign(this, { box, run, camera, canvas: box.querySelector("canvas") });
+    this.makeRoom();
+    [this.ground, this.trails, this.labels] = [new Ground(run, camera), new Trails(run, camera), new Labels(box, run.town, camera)];
+  }
+
+  makeRoom() {
+    const taxis = this.run.number.length;
     [this.x, this.y, this.seen] = [new Float32Array(taxis), new Float32Array(taxis), new Uint8Array(taxis)];
     this.step = new Int32Array(taxis);
-    [this.ground, this.trails, this.labels] = [new Ground(run, camera), new Trails(run, camera), new Labels(box, run.town, camera)];
   }
 
   // The width of a street, in pixels. Up to 1 it is far quicker to draw.
@@ -109,6 +113,22 @@ class TaxiMap {
       const apart = Math.hypot(this.x[taxi] - x, this.y[taxi] - y);
       if (seen !== OFF && apart < reach) [nearest, reach] = [taxi, apart];
     });
+    return nearest;
+  }
+
+  // Streets are small targets, so a closed one is taken before an open one that is a little nearer.
+  linkAt(x, y, reach, closed) {
+    const { camera } = this, { points, firstPoint, tail } = this.run.town;
+    const from = (i) => [camera.screenX(points[2 * i]) - x, camera.screenY(points[2 * i + 1]) - y];
+    let nearest = null;
+    for (let link = 0; link < tail.length; link++) {
+      for (let i = firstPoint[link] + 1; i < firstPoint[link + 1]; i++) {
+        const [ax, ay] = from(i - 1), [bx, by] = from(i), [dx, dy] = [bx - ax, by - ay];
+        const along = clamp(-(ax * dx + ay * dy) / (dx * dx + dy * dy || 1), 0, 1);
+        const apart = Math.hypot(ax + along * dx, ay + along * dy) - 4 * closed.includes(link);
+        if (apart < reach) [nearest, reach] = [link, apart];
+      }
+    }
     return nearest;
   }
 

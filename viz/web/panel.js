@@ -53,7 +53,7 @@ function markEvents(runs, [start, end], seek) {
 function showZone(map, { hour, zone: id }) {
   const { run, fleet, camera } = map, tip = map.box.querySelector(".tip"), zone = run.zones.indexOf(id);
   tip.hidden = zone < 0;
-  const key = [zone, fleet, run.frameAt(hour), camera.key].join();
+  const key = [zone, fleet, run.frameAt(hour), run.stamp, camera.key].join();
   if (key === map.tipKey) return;
   map.tipKey = key;
   if (tip.hidden) return;

@@ -15,18 +15,30 @@ const state = {
 };
 let [due, lastFrame, legendKey] = [false, null, ""];
 
-const sides = [...document.querySelectorAll(".side")];
-const camera = new Camera(sides.map((side) => side.querySelector("canvas")), towns, {
-  moved: () => update({}),
-  dragged: () => update({ taxi: null }),
-  hover: (side, x, y) => update({ zone: maps[side].zoneAt(x, y) }),
-  leave: () => update({ zone: null }),
+// What the clock and a tap on the map do. The live page puts its own in their place.
+const driver = {
+  advance(seconds) {
+    state.hour = Math.min(state.hour + (seconds * $("#speed").value) / 60, end);
+    update({ playing: state.hour < end });
+  },
+  seek: (hour) => update({ hour: clamp(hour, start, end) }),
+  playOrPause: () => update({ playing: !state.playing, hour: state.hour < end ? state.hour : start }),
   tap(side, x, y, byTouch) {
     // A finger cannot hover, so its first tap on a zone asks for the zone's values.
     const zone = maps[side].zoneAt(x, y);
     if (byTouch && zone !== null && zone !== state.zone) update({ zone });
     else follow(side, maps[side].taxiAt(x, y, byTouch ? 16 : 9));
   },
+};
+const seek = (hour) => driver.seek(hour), playOrPause = () => driver.playOrPause();
+
+const sides = [...document.querySelectorAll(".side")];
+const camera = new Camera(sides.map((side) => side.querySelector("canvas")), towns, {
+  moved: () => update({}),
+  dragged: () => update({ taxi: null }),
+  hover: (side, x, y) => update({ zone: maps[side].zoneAt(x, y) }),
+  leave: () => update({ zone: null }),
+  tap: (...where) => driver.tap(...where),
 });
 const maps = runs.map((run, side) => new TaxiMap(sides[side], run, camera));
 const charts = ["wait", "utilization"].map((metric) => new Chart(metric, runs, data.span, seek));
@@ -39,17 +51,13 @@ function update(changes) {
 
 function render(now) {
   due = false;
-  if (state.playing) {
-    const seconds = Math.min((now - (lastFrame ?? now)) / 1000, 0.25); // No leap after a hidden tab.
-    state.hour = Math.min(state.hour + (seconds * $("#speed").value) / 60, end);
-    update({ playing: state.hour < end });
-  }
+  if (state.playing) driver.advance(Math.min((now - (lastFrame ?? now)) / 1000, 0.25)); // No leap after a hidden tab.
   lastFrame = state.playing ? now : null;
   camera.measure();
   if (state.taxi !== null) maps[state.side].track(state.taxi, state.hour);
   maps.forEach((map, side) => map.draw(state, side === state.side ? state.taxi : null));
   for (const chart of charts) chart.show(state.hour, state.theme);
-  const key = JSON.stringify([runs.map((run) => run.frameAt(state.hour)), state.fleet, state.shade, state.theme.paper]);
+  const key = JSON.stringify([runs.map((run) => [run.frameAt(state.hour), run.stamp]), state.fleet, state.shade, state.theme.paper]);
   if (key !== legendKey) showLegend(runs, state);
   legendKey = key;
   for (const map of maps) showZone(map, state);
@@ -66,14 +74,6 @@ function arrange() {
   $("#stage").classList.toggle("stacked", camera.scaleIn(width, height / 2) > camera.scaleIn(width / 2, height));
   markEvents(runs, data.span, seek);
   update({});
-}
-
-function seek(hour) {
-  update({ hour: clamp(hour, start, end) });
-}
-
-function playOrPause() {
-  update({ playing: !state.playing, hour: state.hour < end ? state.hour : start });
 }
 
 function follow(side, taxi) {
@@ -109,6 +109,7 @@ function nextChoice(select) {
 
 function changeSpeed(by) {
   $("#speed").selectedIndex = clamp($("#speed").selectedIndex + by, 0, $("#speed").length - 1);
+  $("#speed").dispatchEvent(new Event("change"));
 }
 
 function pan(right, down) {
@@ -148,8 +149,9 @@ const KEYS = {
 document.addEventListener("keydown", (event) => {
   const action = KEYS[event.key.toLowerCase()];
   // Space belongs to a focused button or list, and shortcuts belong to the browser.
-  const taken = event.key === " " && event.target.matches("button, select, summary, [type=checkbox]");
-  if (!action || taken || event.metaKey || event.ctrlKey !== event.altKey) return;
+  const taken = event.key === " " && event.target.matches("button, select, summary, [type=checkbox], [type=radio]");
+  const typed = event.target.matches("#levers input[type=number]") || (event.key.length > 1 && event.target.matches("#levers input"));
+  if (!action || taken || typed || event.metaKey || event.ctrlKey !== event.altKey) return;
   event.preventDefault();
   action(event);
 });

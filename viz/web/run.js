@@ -21,6 +21,7 @@ function lastAtMost(values, value, low = 0, high = values.length) {
 class Run {
   static async load(facts, town) {
     const run = await unpackInto(new Run(), facts);
+    run.path &&= await unpackInto({}, run.path);
     for (const phase of run.phases) phase.predicted &&= await unpack(phase.predicted);
     const [start, end] = [run.hours[0], run.hours.at(-1)];
     return Object.assign(run, pathsOf(run, town), waitsOf(run), { town, zones: town.ids, first: startsOf(run.steps), start, end });
@@ -34,8 +35,16 @@ class Run {
     return Math.max(lastAtMost(this.hours, hour + 1e-6), 0);
   }
 
+  // A live run looks to its `present`, so that a change shows before the clock has reached it.
   phaseAt(hour) {
+    hour = this.present ?? hour;
     return this.phases.findLast((phase) => phase.start <= hour + 1e-6) ?? this.phases[0];
+  }
+
+  // By link. A live run has them only for its last few frames.
+  slowdownAt(frame) {
+    const links = this.town.tail.length;
+    return this.slowdown.subarray(Math.max(this.slowdown.length - (this.hours.length - frame) * links, 0));
   }
 
   // Adds up one [fleet, zone] table of `values`, which begins at `offset`.
@@ -85,6 +94,19 @@ class Run {
     const chosen = (values) => (fleet === ALL ? values.reduce((a, b) => a + b) : values[fleet]);
     const utilization = (100 * chosen(phase.occupied)) / chosen(phase.taxis);
     return { wait: (60 * waiting) / rides, rides, utilization, idle, waiting };
+  }
+
+  // The predicted path as points of [hour, value], averaged as `simulated` is.
+  pathOf(metric, fleet) {
+    const { hours = [], sums } = this.path ?? {}, fleets = this.fleets.length;
+    return hours.map((hour, last) => {
+      const totals = [0, 0, 0, 0], first = lastAtMost(hours, hour - WINDOW + 1e-6) + 1;
+      for (let i = first * 4 * fleets; i < (last + 1) * 4 * fleets; i++) {
+        if (fleet === ALL || i % fleets === fleet) totals[Math.floor(i / fleets) % 4] += sums[i];
+      }
+      const [rides, waited, occupied, working] = totals;
+      return [hour, { wait: (60 * waited) / rides, utilization: (100 * occupied) / working }[metric]];
+    });
   }
 
   // The step that the taxi is on, or -1 if it is not on shift.
