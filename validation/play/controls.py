@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from flagfall.loading.changes import links_of, market_during
 from flagfall.market.errors import InputError
+from flagfall.market.event_words import describe_event
 from flagfall.market.fixed_demand import ignores_prices
 from flagfall.market.model import Market
 from flagfall.market.scenario.dotted import dotted, key_parts, value_at
@@ -80,13 +82,27 @@ def sliders_of(market: Market) -> list[Slider]:
         percent("demand.scale", "Demand", trips, " trips/h"),
         minutes("customers.patience", "Customers' patience", uncounted, endless=True),
         minutes("drivers.delay", "Age of drivers' news", unheard, endless=False),
-        Slider(PEOPLE, "A crowd, over half an hour", usual, step, most, step, 1, 1, " people"),
+        Slider(PEOPLE, "Crowd, over 30 min", usual, step, most, step, 1, 1, " people"),
     ]
 
 
 def hour_of(tick: int) -> float:
     """A short number that means this minute."""
     return 100 * tick // TICKS_PER_HOUR / 100
+
+
+def in_words(market: Market, event: Event, sliders: Mapping[str, Slider]) -> str:
+    """With the times of the page's clock, and a slider's own words."""
+    what = re.sub(r",? (at|from) hour \S+( to hour \S+)?$", "", describe_event(market, event))
+    if slider := sliders.get(event.key or ""):
+        shown = f"{slider.position([event]) * slider.shown:,.0f}{slider.unit}"
+        what = f"{slider.label}, {'unlimited' if event.value is False else shown}"
+    times = (clock_of(tick_of(hour)) for hour in (event.at, event.until) if hour is not None)
+    return f"{' to '.join(times)}: {what}"
+
+
+def clock_of(tick: int) -> str:
+    return "{}:{:02}".format(*divmod(tick, TICKS_PER_HOUR))
 
 
 def in_force(market: Market, tick: int) -> list[Event]:

@@ -81,4 +81,5 @@ class LiveRun:
             **self.forecast.packed(self.market, model.ticks),
             "pathsFrom": self._paths_from,
             "present": now,
+            "events": [],  # The page lists them, and has no time line to mark.
         }

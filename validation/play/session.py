@@ -79,8 +79,10 @@ class Session:
         now = f"{self._runs} {live.ticks} {self._changes} {live.forecast.version}"
         if stamp != now:
             paths_from = (self._clock - TRAIL - 0.6 * self._speed) / TICKS_PER_HOUR
-            found["stretch"] = live.stretch(paths_from, since if run == self._runs else 0.0)
-            found["stretch"]["stamp"] = now
+            stretch = live.stretch(paths_from, since if run == self._runs else 0.0)
+            market = live.market
+            words = [controls.in_words(market, e, self._sliders) for e in market.scenario.events]
+            found["stretch"] = stretch | {"stamp": now, "done": words[::-1]}
         return found
 
     def change(self, control: str, value: float, people: float = 0) -> str:
@@ -119,7 +121,8 @@ class Session:
                 market = controls.slid(market, tick, self._sliders[control], value)
         self.run.change(market)
         self._changes += 1
-        return "Changed from {}:{:02}.".format(*divmod(tick, TICKS_PER_HOUR))
+        self._clock = max(self._clock, tick - 1)  # After a high speed, it is minutes behind.
+        return f"Changed at {controls.clock_of(tick)}."
 
     def save(self) -> Path:
         """Each time into a new folder, so that nothing is ever overwritten."""

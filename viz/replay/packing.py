@@ -58,6 +58,10 @@ def packed_map(market: Market, beside: Network | None) -> Packed:
 def packed_run(recording: Recording) -> Packed:
     market, path = recording.market, recording.path
     return packed_trace(market, recording.trace, recording.share_drawn) | {
+        "events": [
+            {"type": e.type, "at": e.at, "until": e.until, "about": describe_event(market, e)}
+            for e in market.scenario.events
+        ],
         "phases": [packed_phase(market, phase) for phase in recording.phases],
         "path": path and packed_path(path.ends, [path_sums(market, a) for a in path.activity]),
     }
@@ -81,10 +85,6 @@ def packed_trace(market: Market, trace: Trace, share: float) -> Packed:
         "hours": trace.hours.tolist(),
         "share": share,
         "clicksPerHour": CLICKS_PER_HOUR,
-        "events": [
-            {"type": e.type, "at": e.at, "until": e.until, "about": describe_event(market, e)}
-            for e in market.scenario.events
-        ],
         "arrays": {
             "counts": _packed(trace.counts, "f4"),
             "slowdown": _packed(np.clip(np.round(50 * (trace.slowdown - 1)), 0, 255), "u1"),

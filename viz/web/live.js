@@ -65,8 +65,7 @@ function showStretch({ span: [start, end] }) {
   for (const chart of charts) Object.assign(chart, { start, end }).useFleet(state.fleet);
   // Scales that changed each minute would flicker.
   if (scaledAt !== (scaledAt = Math.floor(run.end / WINDOW))) state.most = scalesOf(runs, state.fleet);
-  const events = run.events.map(({ about }) => about).reverse();
-  if ($("#done").textContent !== events.join("")) $("#done").replaceChildren(...events.map((about) => element("li", about)));
+  if ($("#done").textContent !== run.done.join("")) $("#done").replaceChildren(...run.done.map((about) => element("li", about)));
   write($("#theory"), run.notes.join("\n"));
 }
 
