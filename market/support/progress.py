@@ -9,7 +9,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -81,6 +81,8 @@ class _Watcher:
 
 
 _watcher: ContextVar[_Watcher | None] = ContextVar("watcher", default=None)
+# Called as each step begins. It may raise, to break off a job whose answer is no longer wanted.
+before_step: ContextVar[Callable[[], None]] = ContextVar("before_step", default=lambda: None)
 
 
 def is_live() -> bool:
@@ -108,6 +110,7 @@ def watching(doing: str, *, wanted: bool = True) -> Iterator[None]:
 @contextmanager
 def step(doing: str) -> Iterator[Step]:
     """Also serves as a decorator."""
+    before_step.get()()
     current, watcher = Step(doing), _watcher.get()
     steps = watcher.steps if watcher else []
     steps.append(current)
