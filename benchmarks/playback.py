@@ -2,7 +2,9 @@
 
 import shutil
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from bench import Bench, Failed
 from comparisons import Data, Row
@@ -27,14 +29,19 @@ NEW_YORK = (
 TAXIS = 4000
 
 
-def replay(bench: Bench, data: Data) -> Iterator[Row]:
+@contextmanager
+def chromium() -> Iterator[Any]:
     from playwright.sync_api import sync_playwright
 
     if not (program := shutil.which("chromium")):
         raise Failed("no chromium on the PATH")
     with sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-quic", *QUIET]
-        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+def replay(bench: Bench, data: Data) -> Iterator[Row]:
+    with chromium() as browser:
         for name, words in _markets(bench, data):
             path = bench.scratch / f"replay-{name.strip('`')}" / "replay.html"
             bench.command("replay", *words, "--taxis", TAXIS, "--out", path.parent)

@@ -9,6 +9,7 @@ from pathlib import Path
 from bench import HERE, Bench, Failed
 from comparisons import Data, assign, commands, scaling, simulate, solve, taxis
 from last_release import large_networks, lima, quick_commands
+from live import play
 from manhattan import nearest_taxi, street_scaling, whole_day
 from playback import replay
 
@@ -16,7 +17,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(assign, solve, nearest_taxi, taxis, simulate, whole_day, scaling, street_scaling),
-        *(quick_commands, lima, large_networks, commands, replay),
+        *(quick_commands, lima, large_networks, commands, replay, play),
     )
 }
 

@@ -1,7 +1,9 @@
-"""The theory beside a live run. It has a thread of its own, and knows only the run's events."""
+"""The theory beside a live run. It has threads of its own, and knows only the run's events."""
 
 import copy
 import threading
+from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from flagfall.market.errors import FlagfallError
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, explaining_breakdowns
 from flagfall.market.support.notes import gathering
+from flagfall.market.support.progress import before_step
 from flagfall.market.support.threads import one_blas_thread
 from flagfall.market.timeline import TICKS_PER_HOUR, Conditions, conditions_at, describe
 from flagfall.validation.play.controls import in_force, turning_points
@@ -21,6 +24,10 @@ from flagfall.viz.replay.packing import Packed, packed_path, packed_phase, path_
 
 BEHIND, AHEAD = 120, 60  # The minutes that the charts show, before and after the present.
 KEPT = BEHIND + 16  # With those that the first running mean needs.
+
+
+class Overtaken(Exception):
+    """A later change has made a solve useless."""
 
 
 class Span(NamedTuple):
@@ -33,7 +40,7 @@ class Span(NamedTuple):
 
 
 class Forecast:
-    """The thread replaces what it publishes whole, so that a reader needs no lock."""
+    """One thread solves, and one predicts the path. Each replaces what it publishes whole."""
 
     def __init__(self, market: Market, no_path: str) -> None:
         self.version, self.no_path = 0, no_path
@@ -42,17 +49,20 @@ class Forecast:
         self._sums: dict[int, Floats] = {}  # Of the path, by the tick that they end.
         self._settled: MarketPath | None = None  # Never beyond the run, so no change undoes it.
         self._ahead: MarketPath | None = None
-        self._due, self._over = threading.Event(), False
-        threading.Thread(target=self._work, name="flagfall forecast", daemon=True).start()
+        self._due, self._over = (threading.Event(), threading.Event()), False
+        self._versions = count(1)
+        for job in zip((self._solve, self._predict), self._due, strict=True):
+            threading.Thread(target=self._work, args=job, name="forecast", daemon=True).start()
 
     def follow(self, market: Market, tick: int) -> None:
         """The run has reached `tick`, and these are its events."""
         self._wanted = market, tick
-        self._due.set()
+        for due in self._due:
+            due.set()
 
     def close(self) -> None:
         self._over = True
-        self._due.set()
+        self.follow(*self._wanted)
 
     def packed(self, market: Market, tick: int) -> Packed:
         """What is ready. A phase that has yet to be solved still has its closures."""
@@ -74,33 +84,49 @@ class Forecast:
         path = packed_path(np.array([*sums]) / TICKS_PER_HOUR, [*sums.values()]) if sums else None
         return {"phases": phases, "path": path, "notes": notes}
 
-    def _work(self) -> None:
-        while self._due.wait():
-            self._due.clear()
-            if self._over:
-                return
-            market, tick = self._wanted
-            spans = _spans(market, tick)
-            self._solved = {s.key: self._solved[s.key] for s in spans if s.key in self._solved}
-            unsolved = [each for each in spans if each.key not in self._solved]
+    def _work(self, job: Callable[[Market, int], None], due: threading.Event) -> None:
+        while due.wait() and not self._over:
+            due.clear()
             with one_blas_thread(), gathering():
-                # One phase in a round, the present first, so that a new change waits for little.
-                if unsolved:
-                    self._solve(market, min(unsolved, key=lambda s: (s.last <= tick, s.first)))
-                    self._due.set()
-                if not self.no_path:
-                    self._predict(market, tick)
+                job(*self._wanted)
+            if self._over:  # `close` may have come just before the event was cleared.
+                return
 
-    def _solve(self, market: Market, span: Span) -> None:
+    def _unsolved(self, market: Market, tick: int) -> Span | None:
+        """The most pressing phase: the present, then those to come, then the past."""
+        spans = _spans(market, tick)
+        self._solved = {s.key: self._solved[s.key] for s in spans if s.key in self._solved}
+        unsolved = (each for each in spans if each.key not in self._solved)
+        return min(unsolved, key=lambda each: (each.last <= tick, each.first), default=None)
+
+    def _solve(self, market: Market, tick: int) -> None:
+        if (span := self._unsolved(market, tick)) is None:
+            return
+
+        def give_way() -> None:
+            """A market with no equilibrium can take long to show it."""
+            if self._over:
+                raise Overtaken
+            if self._wanted[0] is not market:
+                pressing = self._unsolved(*self._wanted)
+                if pressing is None or pressing.key != span.key:
+                    raise Overtaken
+
+        before_step.set(give_way)
+        self._due[0].set()  # For the next phase.
         try:
             phase = Phase("", 0, 0, *solve_phase(market, span.conditions))
-        except (FlagfallError, MemoryError, RuntimeError) as error:  # The last, as Python exits.
+        except Overtaken:
+            return
+        except (FlagfallError, MemoryError) as error:
             phase = Phase("", 0, 0, (), None, str(error) or "the memory ran out")
         why_none = phase.why_none and f"No equilibrium to show: {phase.why_none}"
         self._solved = self._solved | {span.key: (packed_phase(market, phase), why_none)}
-        self.version += 1
+        self.version = next(self._versions)
 
     def _predict(self, market: Market, tick: int) -> None:
+        if self.no_path:
+            return
         sums = {end: each for end, each in self._sums.items() if end > tick - KEPT}
         try:
             with explaining_breakdowns(FlagfallError, "it"):
@@ -116,7 +142,7 @@ class Forecast:
         except (FlagfallError, MemoryError) as error:
             self.no_path, sums = str(error) or "the memory ran out", {}
         self._sums = {end: sums[end] for end in sorted(sums) if end > tick - KEPT}
-        self.version += 1
+        self.version = next(self._versions)
 
     def _extend(self, path: MarketPath, tick: int, sums: dict[int, Floats]) -> bool:
         """Returns whether there was anything to add."""

@@ -88,6 +88,7 @@ class Session:
     def change(self, control: str, value: float, people: float = 0) -> str:
         """Works one of the page's controls, and returns what to say of it."""
         market, tick, network = self.run.market, self.run.ticks, self._base.network
+        ranges: dict[str, tuple[float, float]]
         ranges = {key: (each.low, each.high) for key, each in self._sliders.items()}
         crowd = ranges.pop(controls.PEOPLE)
         ranges |= {"street": (0, network.links - 1), "crowd": (0, network.zones - 1)}
@@ -143,7 +144,8 @@ class Session:
     def _begin(self, seed: int) -> None:
         self.run = LiveRun(self._base, self._steady, seed, self._rules)
         self._runs += 1
-        self._clock, self._stopped, self._progress = 0.0, "", _no_progress()
+        self._clock: float = 0.0  # The minute that pages show.
+        self._stopped, self._progress = "", _no_progress()
         self._asked_at: float | None = None
 
     def _advance(self) -> None:
