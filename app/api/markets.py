@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -78,6 +78,9 @@ def read_market(scenario: Source, overrides: Mapping[str, Any]) -> Market:
     """As `load`, but it solves no pivot."""
     if not isinstance(scenario, str | PathLike):
         return _from_objects(scenario, overrides)
+    files = (overrides.get(key) for key in ("network.file", "demand.file"))
+    if any(isinstance(each, Sized) and not isinstance(each, str) for each in files):
+        return _from_objects(read_market(scenario, {}), overrides)
 
     from flagfall.market.scenario.reading import read_scenario
 
@@ -116,10 +119,10 @@ def _from_objects(source: Mapping[str, Any] | Market, overrides: Mapping[str, An
             "scenario: give a built-in's name, a path, a dictionary of keys or a market, "
             f"not {type(source).__name__}"
         )
-    label = str(data["name"])
+    label, zones = str(data["name"]), source.zone_ids if isinstance(source, Market) else None
     with gathering(pass_on=True):
         with at(label):
-            data, overrides = with_files(data, overrides, folder)
+            data, overrides = with_files(data, overrides, folder, zones)
         checked = check_scenario(data, overrides, label)
         with at(label), watching("Reading the market", wanted=is_live()):
             return build_market(checked, folder)

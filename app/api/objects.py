@@ -21,9 +21,12 @@ PLACE = "in-memory"  # The folder that messages name. No disk holds it.
 
 
 def with_files(
-    data: Mapping[str, Any], overrides: Mapping[str, Any], folder: InputFolder
+    data: Mapping[str, Any], overrides: Mapping[str, Any], folder: InputFolder, known: Any = None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A scenario's data and overrides, with each object made a file of `folder`."""
+    """A scenario's data and overrides, with each object made a file of `folder`.
+
+    `known` are the zones of the market that the data came from, if any.
+    """
     data = {key: dict(each) if isinstance(each, Mapping) else each for key, each in data.items()}
     overrides = dict(overrides)
     places: dict[str, tuple[dict[str, Any], str]] = {}  # Where each key's value is held.
@@ -34,6 +37,8 @@ def with_files(
             places[name] = data[section], key
     given = {name: holder.get(key) for name, (holder, key) in places.items()}
     zones = plain_value(given.pop("network.zones", None))
+    if zones is None and "network.file" not in overrides:
+        zones = known
     for name, value in given.items():
         if not isinstance(value, str | PathLike | bool | None):
             with at(name):
@@ -96,7 +101,7 @@ def _labelled(array: Any, zones: Any, network: Any) -> pd.DataFrame:
     count = len(rates)
     ids = zones if isinstance(zones, list) else _zones_of(network, count)
     if len(ids) != count:
-        raise InputError(f"the array has {count} rows, and network.zones has {len(ids)} zones")
+        raise InputError(f"the array has {count} rows, and the network has {len(ids)} zones")
     return pd.DataFrame(rates, list(map(str, ids)), list(map(str, ids)))
 
 

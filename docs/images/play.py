@@ -31,6 +31,7 @@ def film(page):
             page.fill("[name=people]", "600")
             x, y = page.evaluate("replay.maps[0].centre(replay.runs[0].zones.indexOf('Stadium'))")
             page.click("#map", position={"x": x, "y": y})
+            page.mouse.move(0, 0)  # Or the zone's figures would hide the map.
         if frame == 14:
             page.fill("[name='fleets.taxi.size']", "130")
         picture = Image.open(BytesIO(page.screenshot())).convert("RGB")
@@ -43,7 +44,7 @@ with (
     sync_playwright() as playwright,
 ):
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-    page = browser.new_page(viewport={"width": 1140, "height": 720}, color_scheme="dark")
+    page = browser.new_page(viewport={"width": 1280, "height": 720}, color_scheme="dark")
     page.goto(live.address)
     page.wait_for_selector("body[data-ready]")
     pictures = list(film(page))

@@ -66,8 +66,8 @@ def test_an_array_follows_the_zones_or_the_named_nodes():
 
 def test_such_a_market_stands_alone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    rates, roads = RATES.copy(), graph()
-    nx.set_node_attributes(roads, {1: (0, 0), 2: (8, 0), 3: (2, 3)}, "pos")
+    rates, roads = RATES.copy(), graph(name=lambda node: node - 1)
+    nx.set_node_attributes(roads, {0: (0, 0), 1: (8, 0), 2: (2, 3)}, "pos")
     data = keys({"file": roads, **UNITS}, {"file": rates})
     market = flagfall.load(data)
     assert data["demand"]["file"] is rates
@@ -80,8 +80,9 @@ def test_such_a_market_stands_alone(tmp_path, monkeypatch):
     ran = flagfall.simulate(market, 0.2, workers=1, out="run")
     assert flagfall.open_run("run").result.fleets.equals(ran.fleets)
     np.testing.assert_array_equal(waits(flagfall.load("run")), waits(market))
-    doubled = flagfall.load(market, {"demand.file": 2 * RATES})
-    assert doubled.trips.rate.sum() == 2 * market.trips.rate.sum() == 2 * RATES.sum()
+    for source in (market, "run"):
+        doubled = flagfall.load(source, {"demand.file": 2 * RATES})
+        np.testing.assert_array_equal(doubled.trips.rate, 2 * market.trips.rate)
 
 
 def test_a_dictionary_or_a_market_does_wherever_a_name_does():
