@@ -154,7 +154,9 @@ def test_a_refusal_a_reload_a_second_tab_and_a_burst_leave_the_run_going(playing
     page.keyboard.press("]")
     page.keyboard.press("]")
     page.mouse.click(*spot(page, 0, 1))
-    expect(page.locator("#said.refused")).to_have_text(re.compile(r"^Not done: (?!events).*\b1\b"))
+    expect(page.locator("#said.refused")).to_contain_text(
+        "with that change, zone 2 cannot be reached"
+    )
     expect(events(page)).to_have_count(0)
     page.locator(".slider input").first.focus()
     for _ in range(12):

@@ -159,6 +159,7 @@ def _changed(market: Market, tick: int, ending: list[Event], new: dict[str, Any]
     try:  # Only what is still to come, since `check_timeline` would grow slower with each change.
         for each in turning_points(market, tick, math.inf):
             market_during(market, conditions_at(market, each))
-    except InputError as error:  # The numbers are those of a list that was never made.
-        raise InputError(re.sub(r"^(events\.\d+(: | and ))+", "", str(error))) from None
+    except InputError as error:  # Its place and its advice are for someone who edits a file.
+        cause = re.sub(r"^((events\.\d+|network)(: | and ))+", "", str(error)).partition("; ")[0]
+        raise InputError(f"with that change, {cause}") from None
     return market

@@ -36,9 +36,9 @@ async function converse() {
       if (news.stretch) await take(news.stretch, news);
       show(news);
     } catch (error) {
-      if (!(error instanceof TypeError)) throw error;
       update({ playing: false });
-      return write($("#pace"), "The run has ended, or cannot be reached. Reload the page to try again.");
+      write($("#pace"), "The run has ended, or cannot be reached. Reload the page to try again.");
+      throw error;
     }
     if (!unsent.size) await new Promise((done) => setTimeout((wake = done), POLL));
   }

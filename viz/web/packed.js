@@ -21,7 +21,8 @@ async function unpack({ kind, data }) {
 
 async function unpackInto(target, facts) {
   Object.assign(target, facts);
-  for (const [name, packed] of Object.entries(facts.arrays)) target[name] = await unpack(packed);
+  // All at once: on a page that is playing, each wait takes a frame.
+  await Promise.all(Object.entries(facts.arrays).map(async ([name, packed]) => (target[name] = await unpack(packed))));
   return target;
 }
 

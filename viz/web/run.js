@@ -20,9 +20,9 @@ function lastAtMost(values, value, low = 0, high = values.length) {
 
 class Run {
   static async load(facts, town) {
-    const run = await unpackInto(new Run(), facts);
-    run.path &&= await unpackInto({}, run.path);
-    for (const phase of run.phases) phase.predicted &&= await unpack(phase.predicted);
+    const predictions = facts.phases.map(async (phase) => (phase.predicted &&= await unpack(phase.predicted)));
+    const [run, path] = await Promise.all([unpackInto(new Run(), facts), facts.path && unpackInto({}, facts.path), ...predictions]);
+    run.path = path;
     const [start, end] = [run.hours[0], run.hours.at(-1)];
     return Object.assign(run, pathsOf(run, town), waitsOf(run), { town, zones: town.ids, first: startsOf(run.steps), start, end });
   }
