@@ -33,6 +33,8 @@ TRAIL = 3  # Minutes of the paths behind the clock.
 class Session:
     """Pages' questions move the clock, so a run that nobody watches waits. One caller at a time."""
 
+    _clock: float  # The minute that pages show.
+
     def __init__(self, market: Market, seed: int, rules: Rules | None, out: Path) -> None:
         require_simulable(market)
         self._given_market, self._rules, self._out = market, rules, out
@@ -144,7 +146,7 @@ class Session:
     def _begin(self, seed: int) -> None:
         self.run = LiveRun(self._base, self._steady, seed, self._rules)
         self._runs += 1
-        self._clock: float = 0.0  # The minute that pages show.
+        self._clock = 0.0
         self._stopped, self._progress = "", _no_progress()
         self._asked_at: float | None = None
 
