@@ -29,7 +29,8 @@ ROUNDS = 5
 PATIENCE = 0.4  # Hours, or three times the longest wanted wait.
 DRIVERS_PATIENCE = 1.0
 MOST_REQUESTS = 2.0  # For each recorded ride.
-MADE_UP = 1.25  # The most by which an hour's other zones stand in for those that lack taxis.
+MADE_UP = 1.1  # The most, in a round, by which other zones stand in for those that lack taxis.
+MADE_UP_DAY = 1.03  # The most by which other hours do.
 SHORTEST = 0.7  # A zone's search, over the mean one. With less, it runs out of taxis in some hours.
 AT_RANKS = 0.25  # The wait there, over that elsewhere, since a queue of taxis awaits the customer.
 
@@ -81,7 +82,7 @@ def _fit(
     frictions = Frictions(market, wanted, audits, _spare_taxis(market, rides, steady.occupied))
     frictions.by_zone[served] = (wanted * more)[served] * search * steady.pickups
     frictions.by_zone[served] /= market.scenario.market_size
-    requests, made_up = rides * more, np.ones(24)
+    requests = rides * more
     with step("fitting the day") as shown:
         for number in range(ROUNDS + 1):
             shown.so_far = f"round {min(number + 1, ROUNDS)} of {ROUNDS}"
@@ -91,8 +92,9 @@ def _fit(
             if number < ROUNDS:
                 market = dataclasses.replace(build(), hourly=requests)
                 path = predict_path(market, 24)
-                requests, made_up = _requests(market, path, rides, made_up)
+                requests = _requests(market, path, rides, by_zone=number < ROUNDS - 2)
                 frictions.correct(*_waiting(path))
+            if number < ROUNDS - 2:  # The last rounds need drivers who stay as they are.
                 _correct_zones(draft, market, path.since(0), (steady.fare, search), fleet)
     return requests, frictions
 
@@ -102,20 +104,22 @@ def _waiting(path: PredictedPath) -> Floats:
     return by_hour(path, path.by_request[:, :, 0]).swapaxes(0, 1)
 
 
-def _requests(
-    market: Market, path: PredictedPath, rides: Floats, made_up: Floats
-) -> tuple[Floats, Floats]:
-    """Each zone's allow for its own losses. Then a factor for each hour makes up its total."""
-    if not market.scenario.customers.patience:
-        return rides, made_up
-    picked_up, daily = _waiting(path)[0], market.pickup_demand[0]
-    needed = ratio(by_hour(path, path.requests[:, 0]), picked_up, 1.0)
-    # Records count a ride when it begins, which may be in the hour after it was asked for.
-    begun = by_hour(path, np.array([each.rides.sum() for each in path.activity]))
-    expected = (rides * np.minimum(needed * made_up[:, None], MOST_REQUESTS) / needed) @ daily
-    expected *= ratio(begun, picked_up.sum(axis=1), 1.0)
-    made_up = np.clip(made_up * ratio(rides @ daily, expected, 1.0), 1 / MADE_UP, MADE_UP)
-    return rides * np.minimum(needed * made_up[:, None], MOST_REQUESTS), made_up
+def _requests(market: Market, path: PredictedPath, rides: Floats, by_zone: bool) -> Floats:
+    """At first each zone's allow for its own losses. Then each hour's make up its total."""
+    if not market.scenario.customers.patience or market.hourly is None:
+        return rides
+    if by_zone:
+        requests = rides * ratio(by_hour(path, path.requests[:, 0]), _waiting(path)[0], 1.0)
+    else:  # Records count a ride when it begins, which may be after the hour of its request.
+        begun = by_hour(path, np.array([each.rides.sum() for each in path.activity]))
+        recorded, asked = (each @ market.pickup_demand[0] for each in (rides, market.hourly))
+        # The small hours may stay short at any requests. The others then make up the day.
+        stuck = asked > (MOST_REQUESTS - 0.25) * recorded
+        rest = ratio(recorded.sum() - begun[stuck].sum(), recorded[~stuck].sum(), 1.0)
+        short = ratio(recorded * np.where(stuck, 1.0, np.minimum(rest, MADE_UP_DAY)), begun, 1.0)
+        requests = market.hourly * np.clip(short, 1 / MADE_UP, MADE_UP)[:, None]
+    capped: Floats = np.minimum(requests, MOST_REQUESTS * rides)
+    return capped
 
 
 def _correct_zones(

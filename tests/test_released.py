@@ -118,3 +118,11 @@ def test_a_public_name_keeps_its_signature(release, name, before):
         assert set(before.get(key, [])) - set(now.get(key, [])) == set()
     for method, parameters in before.get("methods", {}).items():
         assert_takes_the_same(parameters, now["methods"][method])
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=short)
+def test_a_released_run_can_be_shown(folder):
+    assert (
+        flagfall.open_run(folder).manifest["command"] == "replay"
+        or len(str(flagfall.open_run(folder))) > 50
+    )

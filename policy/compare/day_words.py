@@ -75,7 +75,9 @@ def day_answer(result: Comparison, case: ComparedCase) -> str:
         said.append(f"The requests that get no taxi go from {before:.0%} to {after:.0%}.")
     for metric, who in (("revenue", "Drivers take"), ("treasury", "The treasury gets")):
         if _moves(row := rows[metric]):
-            day, year = (money(abs(row["best"]) * days) for days in (1, result.days_a_year))
+            day, year = (
+                money(_rounded(abs(row["best"]) * days)) for days in (1, result.days_a_year)
+            )
             said.append(
                 f"{who} {day} {'more' if row['best'] > 0 else 'less'} a day, or {year} a year."
             )
@@ -176,11 +178,16 @@ def day_parts(result: Comparison, case: ComparedCase) -> Iterator[Part]:
         yield _guesses(result, case)
 
 
+def _rounded(value: float) -> float:
+    """More than three figures of a difference would only be noise."""
+    return float(f"{value:.3g}")
+
+
 def _signed(row: Row, key: str, times: float = 1.0) -> str:
     value, scale = row[key], times * DAY[row["metric"]].scale
-    if pd.isna(value) or abs(value) <= 1e-6 * abs(row["base"]):
+    if pd.isna(value) or abs(value) <= 1e-4 * abs(row["base"]):
         return " -" if pd.isna(value) else " 0"
-    return f" {'+' if value > 0 else '-'}{number(abs(value), scale)}"
+    return f" {'+' if value > 0 else '-'}{number(_rounded(abs(value) * scale))}"
 
 
 def _share(row: Row, change: str = "best", level: str = "level") -> str:

@@ -77,7 +77,8 @@ def _stories(result: Transient) -> Iterator[str]:
     for at, rows in result.stories.groupby("story") if len(result.stories) else ():
         sides = {row["side"]: row for row in as_rows(rows)}
         story = sides.get("simulated") or sides["predicted"]
-        said = [f"{story['what'][0].upper()}{story['what'][1:]}.", _peak(sides)]
+        what = story["what"]  # A scenario key keeps its spelling.
+        said = [f"{what if '.' in what.split()[0] else what[0].upper() + what[1:]}.", _peak(sides)]
         lost = [
             f"{row['lost']:+,.0f} {side}" for side, row in sides.items() if abs(row["lost"]) >= 1
         ]
@@ -129,7 +130,7 @@ def _recovery(sides: dict[str, dict[str, Any]]) -> str:
             for end in ("low", "high")
         )
         said[-1] += f" (95% interval {low} to {high})"
-    return f"Recovery, from its {'start' if lasts else 'end'}: {' and '.join(said)}."
+    return f"Recovery of the wait, from its {'start' if lasts else 'end'}: {' and '.join(said)}."
 
 
 def _verdict(result: Transient) -> str:
