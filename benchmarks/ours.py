@@ -13,6 +13,7 @@ import workload
 from workload import Found, stopwatch
 
 import flagfall
+from flagfall.equilibrium.path.running import predict_path
 
 
 def assign(network: str, trips: str, distance_weight: str) -> Found:
@@ -36,6 +37,30 @@ def simulate(scenario: str, hours: str, market_size: str) -> Found:
     with stopwatch() as found:
         result = flagfall.simulate(market, float(hours), workers=1)
     return found | {"rides": result.rides, "rate": result.totals["taxi_trips_per_hour"]}
+
+
+def path(scenario: str, hours: str) -> Found:
+    """With the equilibrium or the lead-in that it starts from."""
+    market = flagfall.load(scenario)
+    _warm_path(scenario)
+    with stopwatch() as found:
+        predicted = predict_path(market, float(hours))
+    match = market.scenario.records and market.scenario.records.match
+    return found | {
+        "rides": float(predicted.since(0).rides.sum()),
+        "recorded_rides": match and match["rides"][0] * float(hours),
+        "zones": market.network.zones,
+    }
+
+
+def ensemble(scenario: str, hours: str, runs: str) -> Found:
+    """The runs that `transient` sets beside the path. `rides` is their mean."""
+    _warm_simulator()
+    _warm_solver()
+    market = flagfall.load(scenario)
+    with stopwatch() as found:
+        result = flagfall.simulate(market, float(hours), replications=int(runs), workers=1)
+    return found | {"rides": result.rides / int(runs)}
 
 
 def taxis() -> Found:
@@ -149,10 +174,15 @@ def _warm_solver() -> None:
 
 
 @cache
+def _warm_path(scenario: str) -> None:
+    predict_path(flagfall.load(scenario), 0.1)
+
+
+@cache
 def _warm_simulator() -> None:
     flagfall.simulate(flagfall.load("tolled-monopoly"), 0.1)
 
 
 if __name__ == "__main__":
-    jobs = (assign, solve, simulate, taxis, on_streets, matching, bare_events)
+    jobs = (assign, solve, simulate, path, ensemble, taxis, on_streets, matching, bare_events)
     workload.serve({job.__name__: job for job in jobs})

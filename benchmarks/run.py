@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bench import HERE, Bench, Failed
 from comparisons import Data, assign, commands, scaling, simulate, solve, taxis
+from days import day_compare, day_init, day_path, day_simulated, path
 from last_release import large_networks, lima, quick_commands
 from manhattan import nearest_taxi, street_scaling, whole_day
 from playback import replay
@@ -16,6 +17,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(assign, solve, nearest_taxi, taxis, simulate, whole_day, scaling, street_scaling),
+        *(path, day_path, day_init, day_simulated, day_compare),
         *(quick_commands, lima, large_networks, commands, replay),
     )
 }
@@ -32,9 +34,9 @@ def main() -> int:
     )
     option("--only", nargs="+", choices=PARTS, default=list(PARTS), help="parts to run")
     asked = parser.parse_args()
-    for path in (asked.tntp, asked.scenarios):
-        if not path.exists():
-            parser.error(f"{path}: no such file or folder")
+    for folder in (asked.tntp, asked.scenarios):
+        if not folder.exists():
+            parser.error(f"{folder}: no such file or folder")
     data, status = Data(asked.tntp.absolute(), asked.scenarios.absolute()), 0
 
     print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}\n")
