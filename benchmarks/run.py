@@ -16,8 +16,8 @@ from playback import replay
 PARTS = {
     part.__name__: part
     for part in (
-        *(assign, solve, nearest_taxi, taxis, simulate, whole_day, scaling, street_scaling),
         *(path, day_path, day_init, day_simulated, day_compare),
+        *(assign, solve, nearest_taxi, taxis, simulate, whole_day, scaling, street_scaling),
         *(quick_commands, lima, large_networks, commands, replay),
     )
 }

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator
 import flagfall
 from flagfall.viz.style import colour, tidy
 
-IMAGES = Path(__file__).parents[1] / "docs" / "images"
+IMAGES = Path(__file__).parent
 SIZES = (0.02, 0.06, 0.2, 0.6, 2.0)
 METRICS = {"customer_wait_h": "wait", "rides_per_hour": "rides", "utilization": "utilization"}
 
