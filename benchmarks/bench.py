@@ -36,8 +36,8 @@ class Bench:
         self._peers, self.scratch = peers.absolute(), scratch
         self._found: dict[tuple[object, ...], Found] = {}
 
-    def ours(self, *words: object) -> Found:
-        return self._measure(sys.executable, HERE / "ours.py", *words)
+    def ours(self, *words: object, last_release: bool = False) -> Found:
+        return self._measure(sys.executable, HERE / "ours.py", *words, last_release=last_release)
 
     def peer(self, *words: object) -> Found:
         python, wanted = self._peers / "bin" / "python", HERE / "peers.txt"
@@ -54,10 +54,13 @@ class Bench:
     ) -> Timed:
         """With `repeats`, the median."""
         print("last release:" if last_release else "ours:", *words, file=sys.stderr)
-        extra = {"PYTHONPATH": str(self._last_release)} if last_release else {}
+        extra = self._importing(last_release)
         line = (sys.executable, "-m", "flagfall", *words)
         runs = [self._run(*line, status=status, extra=extra) for _ in range(repeats)]
         return Timed(*(statistics.median(run[at] for run in runs) for at in (0, 1)), runs[0].output)
+
+    def _importing(self, last_release: bool) -> dict[str, str]:
+        return {"PYTHONPATH": str(self._last_release)} if last_release else {}
 
     @cached_property
     def _last_release(self) -> Path:
@@ -70,13 +73,15 @@ class Bench:
             (folder / layer).rename(package / layer)
         return folder
 
-    def _measure(self, python: object, script: Path, *words: object) -> Found:
-        if words not in self._found:
-            print(script.stem, *words, file=sys.stderr)
-            answer = self.scratch / "answer.json"
-            self._run(python, script.absolute(), answer, *words, extra=ONE_THREAD)
-            self._found[words] = json.loads(answer.read_text())
-        return self._found[words]
+    def _measure(
+        self, python: object, script: Path, *words: object, last_release: bool = False
+    ) -> Found:
+        if (key := (last_release, *words)) not in self._found:
+            print("last release" if last_release else script.stem, *words, file=sys.stderr)
+            answer, extra = self.scratch / "answer.json", ONE_THREAD | self._importing(last_release)
+            self._run(python, script.absolute(), answer, *words, extra=extra)
+            self._found[key] = json.loads(answer.read_text())
+        return self._found[key]
 
     def _run(self, *words: object, status: int = 0, extra: dict[str, str] | None = None) -> Timed:
         line, started = list(map(str, words)), time.perf_counter()

@@ -47,9 +47,11 @@ def day_init(bench: Bench, data: Data) -> Iterator[Row]:
 def day_simulated(bench: Bench, data: Data) -> Iterator[Row]:
     """Both sides run the scenario that the last release writes."""
     scenario = _day(bench, data, last_release=True)
-    now, then = both(bench, "simulate", scenario, "--hours", DAY, "--json", repeats=3)
-    near(*(json.loads(run.output)["rides"] for run in (now, then)), 0.1, "the day's rides")
-    yield against_last("A simulated day of Chicago", now.to_answer, then.to_answer, 2)
+    now, then = (
+        bench.ours("simulate", scenario, DAY, 1, last_release=each) for each in (False, True)
+    )
+    near(now["rides"], then["rides"], 0.1, "the day's rides")
+    yield against_last("A simulated day of Chicago", now["seconds"], then["seconds"], 2)
 
 
 def day_compare(bench: Bench, data: Data) -> Iterator[Row]:

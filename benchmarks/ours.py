@@ -13,7 +13,6 @@ import workload
 from workload import Found, stopwatch
 
 import flagfall
-from flagfall.equilibrium.path.running import predict_path
 
 
 def assign(network: str, trips: str, distance_weight: str) -> Found:
@@ -41,8 +40,9 @@ def simulate(scenario: str, hours: str, market_size: str) -> Found:
 
 def path(scenario: str, hours: str) -> Found:
     """With the equilibrium or the lead-in that it starts from."""
-    market = flagfall.load(scenario)
-    _warm_path(scenario)
+    from flagfall.equilibrium.path.running import predict_path  # The last release has none.
+
+    predict_path(market := flagfall.load(scenario), 0.1)  # Loads the compiled code.
     with stopwatch() as found:
         predicted = predict_path(market, float(hours))
     match = market.scenario.records and market.scenario.records.match
@@ -171,11 +171,6 @@ def bare_events() -> Found:
 @cache
 def _warm_solver() -> None:
     flagfall.solve(flagfall.load("tolled-monopoly"))
-
-
-@cache
-def _warm_path(scenario: str) -> None:
-    predict_path(flagfall.load(scenario), 0.1)
 
 
 @cache
