@@ -38,6 +38,31 @@ def simulate(scenario: str, hours: str, market_size: str) -> Found:
     return found | {"rides": result.rides, "rate": result.totals["taxi_trips_per_hour"]}
 
 
+def path(scenario: str, hours: str) -> Found:
+    """With the equilibrium or the lead-in that it starts from."""
+    from flagfall.equilibrium.path.running import predict_path  # The last release has none.
+
+    predict_path(market := flagfall.load(scenario), 0.1)  # Loads the compiled code.
+    with stopwatch() as found:
+        predicted = predict_path(market, float(hours))
+    match = market.scenario.records and market.scenario.records.match
+    return found | {
+        "rides": float(predicted.since(0).rides.sum()),
+        "recorded_rides": match and match["rides"][0] * float(hours),
+        "zones": market.network.zones,
+    }
+
+
+def ensemble(scenario: str, hours: str, runs: str) -> Found:
+    """The runs that `transient` sets beside the path. `rides` is their mean."""
+    _warm_simulator()
+    _warm_solver()
+    market = flagfall.load(scenario)
+    with stopwatch() as found:
+        result = flagfall.simulate(market, float(hours), replications=int(runs), workers=1)
+    return found | {"rides": result.rides / int(runs)}
+
+
 def taxis() -> Found:
     """The peers' workload as dispatch with next to no friction, timed over the loop."""
     _warm_simulator()
@@ -154,5 +179,5 @@ def _warm_simulator() -> None:
 
 
 if __name__ == "__main__":
-    jobs = (assign, solve, simulate, taxis, on_streets, matching, bare_events)
+    jobs = (assign, solve, simulate, path, ensemble, taxis, on_streets, matching, bare_events)
     workload.serve({job.__name__: job for job in jobs})
