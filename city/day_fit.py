@@ -26,6 +26,7 @@ from flagfall.market.support.arrays import Floats, ratio, totals
 from flagfall.market.support.progress import step
 
 ROUNDS = 5
+AUDIT_ROUNDS = 2  # More, with the drivers left as they are, since moving them moves the waits.
 PATIENCE = 0.4  # Hours, or three times the longest wanted wait.
 DRIVERS_PATIENCE = 1.0
 MOST_REQUESTS = 2.0  # For each recorded ride.
@@ -82,17 +83,19 @@ def _fit(
     frictions.by_zone[served] = (wanted * more)[served] * search * steady.pickups
     frictions.by_zone[served] /= market.scenario.market_size
     requests, made_up = rides * more, np.ones(24)
+    rounds = ROUNDS + AUDIT_ROUNDS * bool(audits)
     with step("fitting the day") as shown:
-        for number in range(ROUNDS + 1):
-            shown.so_far = f"round {min(number + 1, ROUNDS)} of {ROUNDS}"
+        for number in range(rounds + 1):
+            shown.so_far = f"round {min(number + 1, rounds)} of {rounds}"
             if "friction" not in fleet.get("hail", {}):
                 frictions.put(draft)
             draft.take(own)
-            if number < ROUNDS:
+            if number < rounds:
                 market = dataclasses.replace(build(), hourly=requests)
                 path = predict_path(market, 24)
                 requests, made_up = _requests(market, path, rides, made_up)
                 frictions.correct(*_waiting(path))
+            if number < ROUNDS:
                 _correct_zones(draft, market, path.since(0), (steady.fare, search), fleet)
     return requests, frictions
 

@@ -199,6 +199,8 @@ def _solve(
     """Fits and sizes the steady taxi market."""
     build, fleet = builder(draft), own.get("fleets", {}).get("taxi", {})
     audits = read_audits(options.waits, build()) if options.waits else []
+    if audits and "friction" in fleet.get("hail", {}):
+        raise InputError("waits: they decide fleets.taxi.hail.friction; give only one of the two")
     if evidence and timed_on_roads:
         ride_times.fit_to_roads(draft, build(), evidence.observed, own)
     if evidence and SCALES not in fleet and "fleets.taxi.flag_fall" in draft.marked("FITTED"):
@@ -211,7 +213,8 @@ def _solve(
         return size_on_streets(draft, build, options, own, evidence), audits
     market = taxi_market.size_taxis(draft, build, options, own, evidence)
     if audits and not options.whole_day:
-        fit_steady_waits(draft, build, audits)
+        hours = whole_day.hour_of(evidence.observed.rides) if evidence else np.arange(24)
+        fit_steady_waits(draft, build, audits, set(hours.tolist()))
         market = build()
     return market, audits
 

@@ -1,6 +1,6 @@
 """Fits the friction of each zone and hour, so that the model's waits are the wanted ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from flagfall.city.draft import Draft, rounded
 from flagfall.city.taxi_market import TAXI, solved_draft
 from flagfall.city.zone_tables import Audit
 from flagfall.equilibrium.result import hourly_activity
+from flagfall.market.errors import InputError
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio
-from flagfall.market.support.notes import listed, note
+from flagfall.market.support.notes import counted, listed, note
 
 HAIL = f"{TAXI}.hail"
 MOST_STEP = 4.0  # In one round. An hour that is short of taxis has long waits at any friction.
@@ -26,19 +27,18 @@ class Frictions:
         self._market, self._audits, self.by_hour = market, audits, by_hour
         self.by_zone = market.offers.friction[0] / market.scenario.market_size
         self.by_both = np.ones((len(by_hour), len(self.by_zone)))
-        self._wanted = self.by_both * wait
+        self._unaudited = self.by_both * wait
         self._patience = market.scenario.customers.patience or np.inf
-        for audit in audits:
-            self._wanted[self._cells(audit)] = audit.wait
 
     def correct(self, rides: Floats, waited: Floats) -> None:
         """From the model's rides and their hours of waiting, by [hour, zone]."""
         if len(self.by_hour) > 1:
-            wanted = (rides * self._wanted).sum(axis=1)
+            by_both = rides * self._wanted(rides)
+            wanted = by_both.sum(axis=1)
             step = self._step(wanted, waited.sum(axis=1), rides.sum(axis=1))
             waited = waited * ratio(wanted, waited.sum(axis=1), 1.0)[:, None]
             self.by_hour = self.by_hour * step
-            wanted = (rides * self._wanted).sum(axis=0)
+            wanted = by_both.sum(axis=0)
             self.by_zone *= self._step(wanted, waited.sum(axis=0), rides.sum(axis=0))
             waited *= ratio(wanted, waited.sum(axis=0), 1.0)
         for audit in self._audits:
@@ -88,6 +88,17 @@ class Frictions:
         if missed:
             note("warning", f"The base misses these audited waits by over 10%: {listed(missed)}.")
 
+    def _wanted(self, rides: Floats) -> Floats:
+        """By [hour, zone]. What narrower audits leave of a wider one makes up its mean."""
+        wanted, free = self._unaudited.copy(), np.ones(rides.shape, dtype=bool)
+        for audit in reversed(self._audits):
+            cells = self._cells(audit)
+            short = ((audit.wait - wanted) * rides * ~free)[cells].sum()
+            rest = audit.wait + ratio(short, (rides * free)[cells].sum(), 0.0)
+            wanted[cells] = np.where(free, max(float(rest), audit.wait / MOST_STEP), wanted)[cells]
+            free[cells] = False
+        return wanted
+
     def _cells(self, audit: Audit) -> tuple[slice, list[int]]:
         return slice(None) if audit.hour is None else slice(audit.hour, audit.hour + 1), audit.zones
 
@@ -100,10 +111,22 @@ class Frictions:
         return np.clip(ratio(aim, now, 1.0), 1 / MOST_STEP, MOST_STEP)
 
 
-def fit_steady_waits(draft: Draft, build: Callable[[], Market], audits: Sequence[Audit]) -> None:
-    """In a market that does not follow the clock, a place's audited hours count alike."""
+def fit_steady_waits(
+    draft: Draft, build: Callable[[], Market], audits: Sequence[Audit], hours: Collection[int]
+) -> None:
+    """A market that does not follow the clock stands for some `hours`, whose audits count alike."""
+    if not draft.solved:
+        raise InputError(
+            "waits: they are fitted in equilibrium, and this scenario has not been solved; "
+            "give a --fleet that can serve the trips, or add --whole-day"
+        )
+    used = [audit for audit in audits if audit.hour is None or audit.hour in hours]
+    if others := len(audits) - len(used):
+        note("dropped", f"{counted(others, 'audited wait')} of hours that have no records.")
+    if not used:
+        return
     by_place: dict[tuple[int, ...], list[float]] = {}
-    for audit in audits:
+    for audit in used:
         by_place.setdefault(tuple(audit.zones), []).append(audit.wait)
     means = [Audit(list(zones), None, float(np.mean(waits))) for zones, waits in by_place.items()]
     frictions = Frictions(build(), np.zeros(1), means, np.ones(1))

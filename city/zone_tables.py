@@ -46,9 +46,7 @@ class Audit(NamedTuple):
 def add_districts(draft: Draft, path: Path, zones: list[Id], names: dict[Id, str]) -> None:
     """A row may give a zone by its id or its name. A zone that has no trips here is passed over."""
     table, districts = read_table(read_sheets(path), DISTRICTS), dict[str, list[Id]]()
-    known = {cells.folded(name): zone for zone, name in names.items() if zone in zones}
-    known |= {cells.folded(zone): zone for zone in zones}
-    home: dict[Id, str] = {}
+    known, home = _spellings(zones, names), dict[Id, str]()
     for row, (given, name) in enumerate(
         zip(table.ids("zone"), table.texts("district"), strict=True)
     ):
@@ -73,9 +71,14 @@ def add_districts(draft: Draft, path: Path, zones: list[Id], names: dict[Id, str
         )
 
 
+def _spellings(zones: list[Id], names: dict[Id, str]) -> dict[str, Id]:
+    known = {cells.folded(name): zone for zone, name in names.items() if zone in zones}
+    return known | {cells.folded(zone): zone for zone in zones}
+
+
 def read_audits(path: Path, market: Market) -> list[Audit]:
     """With districts before zones and whole days before hours, so that the narrower has its way."""
-    table, audits = read_table(read_sheets(path), WAITS), dict[tuple[str, int | None], Audit]()
+    table, audits = read_table(read_sheets(path), WAITS), dict[tuple[Id, int | None], Audit]()
     if "zone" not in table and "district" not in table:
         raise InputError(f"{path}: needs a column called zone or district, beside wait_minutes")
     waits = table.numbers("wait") * units.HOURS[table.unit("wait", units.HOURS) or "min"]
@@ -86,16 +89,22 @@ def read_audits(path: Path, market: Market) -> list[Audit]:
     table.refuse(
         ~np.isin(hours, [*range(24), np.inf]), "the hour must be a whole number from 0 to 23"
     )
-    zone = Lookup("zone", market.zone_ids)
+    zone, ids = Lookup("zone", market.zone_ids), market.zone_ids
+    known = _spellings(ids, dict(zip(ids, market.network.zone_labels or (), strict=False)))
+    districts = {cells.folded(name.removeprefix("district ")): name for name in market.districts}
     for row, (own, district) in enumerate(
         zip(table.texts("zone"), table.texts("district"), strict=True)
     ):
-        name, hour = own or district, None if hours[row] == np.inf else int(hours[row])
+        hour = None if hours[row] == np.inf else int(hours[row])
+        if not (own or district):
+            raise table.error(row, "a wait needs a zone or a district; fill or remove the row")
+        name = known.get(cells.folded(cells.as_id(own)), own)
+        name = name if own else districts.get(cells.folded(district), district)
         if not own and name not in market.districts:
-            hint = suggest(name, market.districts) if market.districts else "give --districts too"
+            hint = suggest(district, market.districts) if districts else "give --districts too"
             raise table.error(row, f'there is no district "{name}"; {hint}')
         try:
-            places = market.districts.get(name) or [zone(name)]
+            places = market.districts.get(str(name)) or [zone(name)]
         except InputError as error:
             raise table.error(row, str(error)) from None
         if (name, hour) in audits:

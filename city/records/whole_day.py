@@ -61,7 +61,7 @@ def recorded_day(records: TripRecords, observed: ObservedRides) -> RecordedDay:
     rides, zones = observed.rides, observed.zones
     covered = np.bincount((records.minutes // 3600 % 24).astype(int), minlength=24) / 60
     counts = totals(
-        _hour(rides) * zones + rides["start"].to_numpy(), np.ones(len(rides)), 24 * zones
+        hour_of(rides) * zones + rides["start"].to_numpy(), np.ones(len(rides)), 24 * zones
     )
     counts, is_open = counts.reshape(24, zones), covered >= LEAST_MINUTES / 60
     if is_open.sum() < 2:
@@ -92,7 +92,7 @@ def add_day(draft: Draft, day: RecordedDay, evidence: Evidence, market: Market) 
     """The roads and the taxis by hour."""
     rides, paces = evidence.observed.rides, np.ones(24)
     if not market.corners:
-        hour = _hour(rides)
+        hour = hour_of(rides)
         paces = _paces(
             market,
             day.rides,
@@ -129,7 +129,7 @@ def add_requests(draft: Draft, market: Market, rides: Floats, requests: Floats) 
     put("demand.hourly", path, "each origin's trips by hour, from midnight")
 
 
-def _hour(rides: pd.DataFrame) -> Ints:
+def hour_of(rides: pd.DataFrame) -> Ints:
     return (rides["pickup"].to_numpy() + 1e-9).astype(np.int64) % 24
 
 
