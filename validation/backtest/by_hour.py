@@ -71,7 +71,8 @@ def hour_table(
 
 def hourly_errors(table: pd.DataFrame) -> dict[str, dict[str, float]]:
     """By metric and model: the mean of |model / recorded - 1|, weighted by recorded rides."""
-    wide = table.pivot(index="hour", columns="metric", values=list(HOURLY_SIDES)).astype(float)
+    plain = table.astype(dict.fromkeys(HOURLY_SIDES, float))  # A closed hour has no utilization.
+    wide = plain.pivot(index="hour", columns="metric", values=list(HOURLY_SIDES))
     weights, errors = wide["recorded", BY_HOUR[0]], dict[str, dict[str, float]]()
     for metric in BY_HOUR:
         for side in HOURLY_SIDES[1:]:
