@@ -46,12 +46,13 @@ class Audit(NamedTuple):
 def add_districts(draft: Draft, path: Path, zones: list[Id], names: dict[Id, str]) -> None:
     """A row may give a zone by its id or its name. A zone that has no trips here is passed over."""
     table, districts = read_table(read_sheets(path), DISTRICTS), dict[str, list[Id]]()
-    known, home = _spellings(zones, names), dict[Id, str]()
+    known, home, spelt = _spellings(zones, names), dict[Id, str](), dict[Id, str]()
     for row, (given, name) in enumerate(
         zip(table.ids("zone"), table.texts("district"), strict=True)
     ):
         if (zone := known.get(cells.folded(given))) is None or name.lower() in cells.BLANKS:
             continue
+        name = spelt.setdefault(cells.folded(name), name)
         if home.setdefault(zone, name) != name:
             raise table.error(row, f"an earlier row puts zone {given} in {home[zone]}; keep one")
     if not home:
@@ -71,7 +72,7 @@ def add_districts(draft: Draft, path: Path, zones: list[Id], names: dict[Id, str
         )
 
 
-def _spellings(zones: list[Id], names: dict[Id, str]) -> dict[str, Id]:
+def _spellings(zones: list[Id], names: dict[Id, str]) -> dict[Id, Id]:
     known = {cells.folded(name): zone for zone, name in names.items() if zone in zones}
     return known | {cells.folded(zone): zone for zone in zones}
 
