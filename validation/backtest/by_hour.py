@@ -63,7 +63,8 @@ def hour_table(
         for course in courses:
             series = course_series(market, course)
             sums += [[by_hour(course, part[:, 0]) for part in series[key]] for key in BY_HOUR]
-        columns[side] = ratio(sums[:, 0], sums[:, 1]) / [[scale], [1.0]]
+        # In a closed hour the path keeps a trace of a taxi, whose utilization means nothing.
+        columns[side] = ratio(sums[:, 0], sums[:, 1] * (sums[:, 1] > 0.01)) / [[scale], [1.0]]
     keys = {"hour": np.repeat(np.arange(24), len(BY_HOUR)), "metric": BY_HOUR * 24}
     table = pd.DataFrame(keys | {side: values.T.ravel() for side, values in columns.items()})
     return with_missing(table[day.seen[table["hour"]]].reset_index(drop=True))
