@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from cities import rides
 from markets import build, fleet, link, scenario, trip
 
 import flagfall
@@ -58,3 +59,18 @@ def simulated_records(hours=16, seed=1, **truth):
     columns = {"taxi_id": "taxi", "pickup_zone": "origin", "dropoff_zone": "destination"}
     rest = {name: trips[key].to_numpy() for name, key in (columns | {"fare": "fare"}).items()}
     return pd.DataFrame(stamps | rest | {"distance_km": np.maximum(km, 0.001)})
+
+
+def founded(folder, records, overrides=None, **options):
+    (folder / "links.csv").write_text(links_csv())
+    records.to_csv(folder / "rides.csv", index=False)
+    files, zones = [folder / "links.csv", folder / "rides.csv"], list(range(1, AIRPORT + 1))
+    overrides = {"network.zones": zones} | (overrides or {})
+    return flagfall.init(files, folder / "town", overrides, **options)
+
+
+def shifts(first="2021-01-13", taxis=20):
+    """Two days in three zones, from 7:00 to 19:00. Each taxi begins a ride every 20 minutes."""
+    days = pd.Timestamp(first) + pd.to_timedelta([7, 31], "h")
+    table = pd.concat([rides(day, 36 * taxis, 1200 // taxis) for day in days], ignore_index=True)
+    return table.assign(taxi_id=table.index % taxis)

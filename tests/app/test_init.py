@@ -156,16 +156,16 @@ def test_each_dropped_record_is_counted_under_its_reason(found):
         "dated apart from the rest": "1,2009-01-01 00:00:00,2009-01-01 00:10:00,1,1,1,2,8",
         "no positive duration": f"{day} 06:59:00,1,1,1,2,8",
         "longer than three hours": f"{day} 11:00:00,1,1,1,2,8",
-        "no distance": f"{day} 07:10:00,.00,1,1,2,8",
         "faster than 130 km/h": f"{day} 07:01:00,9,1,1,2,8",
         "negative fare": f"{day} 07:10:00,1,1,1,2,-8",
-        "unknown zone": f"{day} 07:10:00,1,1,1,264,8",
         "zone with no trips to or from the rest": f"{day} 07:10:00,1,1,50,51,8",
         "incomplete row": "1,2021-0",
     }
-    city = found({"trips_csv": cities.records() + "\n".join(bad.values())})
+    lacking = [f"{day} 07:10:00,.00,1,1,2,8", f"{day} 07:10:00,1,1,1,264,8"]
+    city = found({"trips_csv": cities.records() + "\n".join([*lacking, *bad.values()])})
+    assert (city.records["without_distance"], city.records["without_place"]) == (1, 1)
     assert city.records["dropped"] == dict.fromkeys(bad, 1)
-    assert (city.records["read"], city.records["kept"], city.trips) == (251, 240, 120)
+    assert (city.records["read"], city.records["kept"], city.trips) == (251, 242, 121)
 
 
 @pytest.mark.parametrize(

@@ -279,7 +279,8 @@ def test_clusters_leave_out_far_places_and_keep_their_centres(found):
     table.loc[5, ["pickup_lat", "pickup_lon"]] = 0
     table.loc[9, "dropoff_lat"] = 53.0
     city = found(table, zones=3)
-    assert city.records["dropped"] == {"unknown place": 1, "place far from the rest": 1}
+    assert city.records["dropped"] == {"place far from the rest": 1}
+    assert city.records["without_place"] == 1
     centres = centres_in(flagfall.load(city.scenario).scenario.records, True)
     assert np.sort(centres.points, 0) == pytest.approx(
         np.sort([*cities.PLACES.values()], 0), abs=2e-4

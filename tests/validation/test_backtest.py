@@ -6,22 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from recorded_town import AIRPORT, TRUTH, links_csv, simulated_records
+from recorded_town import AIRPORT, TRUTH, founded, simulated_records
 
 import flagfall
 from flagfall.city.records.observed import GAP, WAIT, ObservedRides, ZoneMeans
+from flagfall.equilibrium.path.running import predict_path
+from flagfall.market.metrics import by_hour
 from flagfall.validation.backtest import scores
 
 pytestmark = pytest.mark.xdist_group("recorded town")
 SPLIT = "2021-01-11 10:00"
 SHORT = {"hours": 2.5, "replications": 2, "workers": 1}
-
-
-def founded(folder, records, **options):
-    (folder / "links.csv").write_text(links_csv())
-    records.to_csv(folder / "rides.csv", index=False)
-    files, zones = [folder / "links.csv", folder / "rides.csv"], list(range(1, AIRPORT + 1))
-    return flagfall.init(files, folder / "town", {"network.zones": zones}, **options)
 
 
 @pytest.fixture(scope="module")
@@ -153,7 +148,8 @@ def test_a_whole_day_follows_the_recorded_hours(tmp_path):
     market = flagfall.load(founded(tmp_path, rides, whole_day=True).scenario)
     taxis = market.size[0] * np.array(market.fleets[0].profile)
     assert taxis[[3, 5, 11, 13]] == pytest.approx([400, 400, 200, 200], rel=0.05)
-    trips = market.hourly[:, market.trips.origin] @ market.trips.rate
+    path = predict_path(market, 24)  # The demand is now of requests, some of which are lost.
+    trips = by_hour(path, np.array([each.rides.sum() for each in path.activity]))
     recorded = rides["pickup_time"].dt.hour.value_counts().sort_index()
     assert trips[1:15] == pytest.approx(recorded[1:15].to_numpy(), rel=0.01)
     hours = flagfall.transient(market, hours=14, replications=2, workers=1).by_hour
