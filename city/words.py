@@ -33,6 +33,8 @@ def terminal_text(city: City, next_command: str) -> str:
             if sides["recorded"]
         ]
         lines += ["The model was fitted to these, so a match is no test of it. Use backtest.", ""]
+    if next_command == "validate" and not city.solved and "fleets.taxi.size" in city.measured:
+        next_command = "simulate"  # There is no equilibrium to validate.
     solves = "The scenario solves. " if city.solved else ""
     return "\n".join(
         [

@@ -95,6 +95,21 @@ def test_init_finds_the_rank_and_counts_its_queue_in_the_fleet(tmp_path):
     assert as_breaks.fleet == pytest.approx(30 * 0.275 / 0.475, rel=0.1)
 
 
+def test_a_measured_fleet_with_no_equilibrium_is_kept(tmp_path, flagfall_command):
+    """Ten taxis have no time between rides, though each must drive back from 2 to 1."""
+    table = rides(count=240).assign(pickup_zone=1, dropoff_zone=2, taxi_id=np.arange(240) % 10)
+    table["dropoff_time"] = table["pickup_time"] + pd.Timedelta(minutes=10)
+    table.loc[:5, ["pickup_zone", "dropoff_zone"]] = [2, 1]
+    city = from_table(tmp_path, table)
+    assert (city.fleet, city.solved) == (pytest.approx(10, rel=0.02), False)
+    assert "have no equilibrium" in said(city, "warning")
+    printed = flagfall_command("init", "rides.csv", "--out", "again").stdout
+    assert printed.splitlines()[-1].startswith("flagfall simulate")
+    (tmp_path / "waits.csv").write_text("zone,wait_minutes\n1,5\n")
+    with pytest.raises(flagfall.InputError, match="waits: they are fitted in equilibrium"):
+        flagfall.init("rides.csv", "audited", waits="waits.csv")
+
+
 def test_a_profile_may_close_for_some_hours(shared):
     """The case has 120 trips an hour. It closes for the second and third of every four hours."""
     closed = {"demand.profile": [1, 0, 0, 1], "fleets.t.profile": [1, 1, 0, 1]}
