@@ -23,9 +23,11 @@ from flagfall.equilibrium.path.running import PredictedPath, predict_path, why_n
 from flagfall.market.metrics import Activity, activity_tables, add_up, by_hour
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats, ratio, totals
+from flagfall.market.support.notes import note, spans
 from flagfall.market.support.progress import step
 
 ROUNDS = 5
+AUDIT_ROUNDS = 2  # More, with the drivers left as they are, since moving them moves the waits.
 PATIENCE = 0.4  # Hours, or three times the longest wanted wait.
 DRIVERS_PATIENCE = 1.0
 MOST_REQUESTS = 2.0  # For each recorded ride.
@@ -50,12 +52,16 @@ def add_whole_day(
         whole_day.add_requests(draft, market, day.rides, day.rides)
         match_in_equilibrium(draft, evidence, market)
         return market
+    daily = market.pickup_demand[0]
     requests, frictions = _fit(draft, build, day.rides, waits, own)
     whole_day.add_requests(draft, market, day.rides, requests)
     build = builder(draft)
     draft.solved = add_price_elasticity(draft, build()) is not None
     path = predict_path(market := build(), 24)
     frictions.warn_of_misses(*_waiting(path))
+    recorded = day.rides @ daily
+    if len(short := np.flatnonzero(day.seen & (_begun(path) < 0.85 * recorded)).tolist()):
+        note("warning", f"In {spans(short)}, the model gives under 85% of the recorded rides.")
     seen = add_up(list(compress(path.activity, day.seen[(path.starts + 1e-9).astype(int)])))
     add_match(draft, evidence, market, activity_tables(market, seen)["fleets"], day.hours)
     return market
@@ -83,13 +89,14 @@ def _fit(
     frictions.by_zone[served] = (wanted * more)[served] * search * steady.pickups
     frictions.by_zone[served] /= market.scenario.market_size
     requests = rides * more
+    rounds = ROUNDS + AUDIT_ROUNDS * bool(audits)
     with step("fitting the day") as shown:
-        for number in range(ROUNDS + 1):
-            shown.so_far = f"round {min(number + 1, ROUNDS)} of {ROUNDS}"
+        for number in range(rounds + 1):
+            shown.so_far = f"round {min(number + 1, rounds)} of {rounds}"
             if "friction" not in fleet.get("hail", {}):
                 frictions.put(draft)
             draft.take(own)
-            if number < ROUNDS:
+            if number < rounds:
                 market = dataclasses.replace(build(), hourly=requests)
                 path = predict_path(market, 24)
                 requests = _requests(market, path, rides, by_zone=number < ROUNDS - 2)
@@ -97,6 +104,10 @@ def _fit(
             if number < ROUNDS - 2:  # The last rounds need drivers who stay as they are.
                 _correct_zones(draft, market, path.since(0), (steady.fare, search), fleet)
     return requests, frictions
+
+
+def _begun(path: PredictedPath) -> Floats:
+    return by_hour(path, np.array([each.rides.sum() for each in path.activity]))
 
 
 def _waiting(path: PredictedPath) -> Floats:
@@ -111,10 +122,10 @@ def _requests(market: Market, path: PredictedPath, rides: Floats, by_zone: bool)
     if by_zone:
         requests = rides * ratio(by_hour(path, path.requests[:, 0]), _waiting(path)[0], 1.0)
     else:  # Records count a ride when it begins, which may be after the hour of its request.
-        begun = by_hour(path, np.array([each.rides.sum() for each in path.activity]))
-        recorded, asked = (each @ market.pickup_demand[0] for each in (rides, market.hourly))
+        begun = _begun(path)
+        recorded = rides @ market.pickup_demand[0]
         # The small hours may stay short at any requests. The others then make up the day.
-        stuck = asked > (MOST_REQUESTS - 0.25) * recorded
+        stuck = begun < recorded / MADE_UP
         rest = ratio(recorded.sum() - begun[stuck].sum(), recorded[~stuck].sum(), 1.0)
         short = ratio(recorded * np.where(stuck, 1.0, np.minimum(rest, MADE_UP_DAY)), begun, 1.0)
         requests = market.hourly * np.clip(short, 1 / MADE_UP, MADE_UP)[:, None]

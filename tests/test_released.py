@@ -95,8 +95,10 @@ def test_a_command_keeps_its_keys_files_and_columns(release, name, before, flagf
     done = flagfall_command(*shlex.split(before["line"]), "--json", "--out", name)
     assert done.exit_code == before["status"]
     assert set(before["keys"]) - freeze.key_paths(json.loads(done.stdout)) == set()
-    assert set(before["files"]) - set(freeze.files_in(Path(name))) == set()
-    for table in (release / name).rglob("*.csv"):
+    # The files in parts/ are numbered as they come, and only `open_run` reads them.
+    files = {each for each in before["files"] if not each.startswith("parts/")}
+    assert files - set(freeze.files_in(Path(name))) == set()
+    for table in (each for each in (release / name).rglob("*.csv") if "parts" not in each.parts):
         # In their places too, for a program that counts columns.
         assert header(table.relative_to(release))[: len(header(table))] == header(table)
 
@@ -122,7 +124,5 @@ def test_a_public_name_keeps_its_signature(release, name, before):
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=short)
 def test_a_released_run_can_be_shown(folder):
-    assert (
-        flagfall.open_run(folder).manifest["command"] == "replay"
-        or len(str(flagfall.open_run(folder))) > 50
-    )
+    saved = flagfall.open_run(folder)
+    assert saved.summary.get("scenario", "") in str(saved) + saved.report() or saved.result is None

@@ -11,7 +11,7 @@ from flagfall.equilibrium.result import Equilibrium
 from flagfall.equilibrium.solving import pivoted, solve_market
 from flagfall.market.errors import FlagfallError, InputError, NoEquilibrium
 from flagfall.market.fixed_demand import ignores_prices
-from flagfall.market.metrics import CORE_METRICS, as_json
+from flagfall.market.metrics import ABANDONED, CORE_METRICS, added_last, as_json
 from flagfall.market.model import Market
 from flagfall.market.scenario.fleet_keys import FARE_KEYS
 from flagfall.market.support.arrays import Floats
@@ -172,4 +172,7 @@ def _beside(choice: str, equilibrium: Equilibrium) -> pd.DataFrame:
     table = equilibrium.fleets[kept].reset_index()
     table.insert(0, "choice", choice)
     welfare = equilibrium.totals["welfare_per_hour"]
-    return table.assign(fare_scale=equilibrium.market.fare_scale, welfare_per_hour=welfare)
+    return added_last(
+        table.assign(fare_scale=equilibrium.market.fare_scale, welfare_per_hour=welfare),
+        [ABANDONED],
+    )

@@ -15,7 +15,7 @@ import pandas as pd
 from flagfall.equilibrium.result import Equilibrium, totals_as_json
 from flagfall.equilibrium.solving import pivoted, solve_market
 from flagfall.market.errors import InputError, NoEquilibrium, NotConverged
-from flagfall.market.metrics import ByZone, added_last, as_json, as_rows
+from flagfall.market.metrics import ABANDONED, ByZone, added_last, as_json, as_rows
 from flagfall.market.model import Market
 from flagfall.market.support.arrays import Floats
 from flagfall.market.support.display import Displayable
@@ -190,7 +190,7 @@ def chosen_fleets(equilibrium: Equilibrium, deviations: pd.DataFrame) -> pd.Data
     market, fleets = equilibrium.market, equilibrium.fleets.copy()
     fleets.insert(1, "flag_fall", market.per_fleet("flag_fall"))
     fleets["best_deviation_gain"] = deviations.groupby("fleet")["gain"].max()
-    return added_last(fleets).assign(fare_scale=market.fare_scale)
+    return added_last(added_last(fleets).assign(fare_scale=market.fare_scale), [ABANDONED])
 
 
 def choice_row(trials: Trials, choices: Floats, fleet: int) -> dict[str, Any]:

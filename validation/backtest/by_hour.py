@@ -63,7 +63,8 @@ def hour_table(
         for course in courses:
             series = course_series(market, course)
             sums += [[by_hour(course, part[:, 0]) for part in series[key]] for key in BY_HOUR]
-        columns[side] = ratio(sums[:, 0], sums[:, 1]) / [[scale], [1.0]]
+        # In a closed hour the path keeps a trace of a taxi, whose utilization means nothing.
+        columns[side] = ratio(sums[:, 0], sums[:, 1] * (sums[:, 1] > 0.01)) / [[scale], [1.0]]
     keys = {"hour": np.repeat(np.arange(24), len(BY_HOUR)), "metric": BY_HOUR * 24}
     table = pd.DataFrame(keys | {side: values.T.ravel() for side, values in columns.items()})
     return with_missing(table[day.seen[table["hour"]]].reset_index(drop=True))
@@ -71,7 +72,8 @@ def hour_table(
 
 def hourly_errors(table: pd.DataFrame) -> dict[str, dict[str, float]]:
     """By metric and model: the mean of |model / recorded - 1|, weighted by recorded rides."""
-    wide = table.pivot(index="hour", columns="metric", values=list(HOURLY_SIDES)).astype(float)
+    plain = table.astype(dict.fromkeys(HOURLY_SIDES, float))  # A closed hour has no utilization.
+    wide = plain.pivot(index="hour", columns="metric", values=list(HOURLY_SIDES))
     weights, errors = wide["recorded", BY_HOUR[0]], dict[str, dict[str, float]]()
     for metric in BY_HOUR:
         for side in HOURLY_SIDES[1:]:
