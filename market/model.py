@@ -313,7 +313,9 @@ class Market:
         Args:
             values: The array by offer.
         """
-        first_offers = np.searchsorted(self.offers.fleet, np.arange(len(self.fleets)))
+        if len(values) == len(self.fleets) and values.dtype == float:  # One offer each.
+            return values.copy()
+        first_offers = self.offers.fleet.searchsorted(np.arange(len(self.fleets)))
         return np.add.reduceat(values, first_offers, axis=0)
 
     def skims(self, cost: Floats, time: Floats) -> Skims:

@@ -43,12 +43,20 @@ def service_shares(market: Market, search: Floats) -> tuple[Floats, Floats]:
     [offer, zone], and the mean by [fleet, zone]. Both are infinite where absent.
     """
     shares = np.isfinite(search).astype(float)
+    if len(search) == len(market.fleets):  # No fleet has a second service.
+        return shares, np.where(shares, search, np.inf)
     for index, fleet in enumerate(market.fleets):
         if fleet.service_dispersion is not None:
             offers = market.offers.fleet == index
             shares[offers] = logit(search[offers], fleet.service_dispersion)[0]
     hours = market.by_fleet(shares * np.where(shares > 0, search, 0.0))
     return shares, ratio(hours, market.by_fleet(shares), np.inf)
+
+
+def open_service_shares(market: Market, believed: Floats, down: Flags) -> tuple[Floats, Floats]:
+    if down.any():  # Drivers whose fleet cannot be hailed sit an outage out in the queue.
+        believed = np.where(shunned(market, down)[:, None], np.inf, believed)
+    return service_shares(market, believed)
 
 
 class DriverShares(NamedTuple):
@@ -63,9 +71,7 @@ def driver_shares(
     market: Market, cost: Floats, believed: Floats, bonus: Floats, down: Flags
 ) -> DriverShares:
     """At the skims' `cost` and the `believed` search times. `down` marks offers out of service."""
-    if down.any():  # Drivers whose fleet cannot be hailed sit an outage out in the queue.
-        believed = np.where(shunned(market, down)[:, None], np.inf, believed)
-    services, search = service_shares(market, believed)
+    services, search = open_service_shares(market, believed, down)
     zones = [
         zone_shares(market, fleet, cost[vehicle], search[fleet] - bonus[fleet])
         for fleet, vehicle in enumerate(market.vehicles.vacant)

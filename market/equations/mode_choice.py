@@ -153,8 +153,13 @@ class TravelOptions:
         return fleet_choice(self._disutility(cost, self._taxi_time_cost), self._fleet_dispersion)
 
     def _modes(self, within: Floats, taxi: Floats, riders: Floats) -> Shares:
-        transit = self._disutility(self._transit + self._crowding(riders), self._transit_time_cost)
-        modes, logsum = mode_choice(taxi, self._car, transit, self._mode_dispersion)
+        if self.market.scenario.car is None and self.market.transit is None:  # Nothing to weigh.
+            modes, logsum = np.zeros((3, len(taxi))), taxi
+            modes[0] = np.isfinite(taxi)
+        else:
+            cost = self._transit + self._crowding(riders)
+            transit = self._disutility(cost, self._transit_time_cost)
+            modes, logsum = mode_choice(taxi, self._car, transit, self._mode_dispersion)
         if elasticity := self.market.scenario.demand.elasticity:
             modes *= elastic_demand(logsum, elasticity)
         return Shares(within * modes[0], modes[1], modes[2], logsum)

@@ -103,7 +103,8 @@ def totals(index: Ints, values: Floats, size: int) -> Floats:
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     """Divide, giving `otherwise` where the divisor is zero."""
-    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    out = np.empty(np.broadcast(top, bottom).shape)
+    out.fill(otherwise)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
 
