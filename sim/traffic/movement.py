@@ -5,6 +5,7 @@ vehicle's progress along a link follows the link's time as it changes.
 """
 
 from collections.abc import Callable
+from itertools import chain, repeat
 from struct import Struct
 
 import numpy as np
@@ -38,12 +39,14 @@ JOURNEY = np.dtype(
 pack_journey = Struct("5i4d?0d").pack  # The bytes of one `JOURNEY`: change the two together.
 Journeys = NDArray[np.void]
 Arrivals = tuple[Ints, Floats, Floats]  # The taxis, the times and the fares.
+_NO_ARRIVALS: Arrivals = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
 
 
 class Traffic:
     def __init__(self, market: Market, rng: np.random.Generator) -> None:
         self.market, network = market, market.network
-        self._rng = rng
+        # For `_drive`. One at a time, they would cost as much as a short drive.
+        self._seeds = chain.from_iterable(rng.integers(1, 2**63, n).tolist() for n in repeat(256))
         self.routes = Routes(market)
         self.flow = np.zeros(network.links)  # Smoothed vehicles an hour; the roads start empty.
         self._set_link_times()
@@ -73,11 +76,15 @@ class Traffic:
 
     def enter(self, journeys: Journeys, until: float) -> Arrivals:
         """Put vehicles on the road, and move them alone."""
+        if not len(journeys):
+            next(self._seeds)  # So that a seed's later draws stay as they were.
+            return _NO_ARRIVALS
         count, arrivals = self._drive(journeys, until)
         end = self._count + count
         if end > len(self._journeys):
             self._journeys = np.resize(self._journeys, 2 * end)
-        self._journeys[self._count : end] = journeys[:count]
+        # As plain bytes, since NumPy is slow to copy fields.
+        self._journeys[self._count : end].view(np.uint8)[:] = journeys[:count].view(np.uint8)
         self._count = end
         return arrivals
 
@@ -85,9 +92,11 @@ class Traffic:
         weight = -np.expm1(-hours / FLOW_MEMORY)
         self.flow += weight * (self.entries.sum(axis=0) / hours - self.flow)
         self.entries[:] = 0.0
-        self._set_link_times()
+        if self._congests:
+            self._set_link_times()
 
     def _set_link_times(self) -> None:
+        self._congests = self.market.network.a.any()
         self.link_time = link_times(self.market.network, self.flow)
         if not np.isfinite(self.link_time).all():
             raise FloatingPointError("a link's time has overflowed")
@@ -103,7 +112,7 @@ class Traffic:
             self.entries,
             journeys,
             until,
-            int(self._rng.integers(1, 2**63)),
+            next(self._seeds),
         )
         if self.on_links is not None:
             self.on_links(steps.reshape(-1, 4))

@@ -51,9 +51,10 @@ class LiveRoads:
 
     def drive_cars(self, vehicle: Ints, start: Ints, goal: Ints, when: Floats) -> None:
         cars = np.zeros(len(vehicle), JOURNEY)
-        cars["taxi"], cars["link"], cars["pace"] = CAR, -1, 1.0
-        cars["vehicle"], cars["goal"], cars["clock"] = vehicle, goal, when
-        cars["node"] = self._zone_nodes[start]
+        if len(cars):
+            cars["taxi"], cars["link"], cars["pace"] = CAR, -1, 1.0
+            cars["vehicle"], cars["goal"], cars["clock"] = vehicle, goal, when
+            cars["node"] = self._zone_nodes[start]
         self.traffic.enter(cars, self._tick_end)
 
     def begin_tick(self, end: float) -> list[Appointment]:

@@ -7,7 +7,7 @@ fewer when the two routes are congested enough that moving would soon cancel it.
 
 A review finds a shortest path to every zone, which is most of a large city's work. So it starts
 from the last review's paths. And while the roads hardly change and drivers have had time to adjust,
-most reviews are passed over.
+most reviews are passed over. Where they do not change at all, so are the settled destinations.
 """
 
 from typing import NamedTuple
@@ -66,6 +66,10 @@ class Routes:
         self._found: tuple[Floats, Floats] | None = None  # Costs and times, at the last review.
         self._reviewed_at = self._changed_at = np.zeros(0)  # Link times.
         self._prices, self._owed, self._passed_over = b"", 0, 0
+        self._priced: tuple[Market | None, bytes] = None, b""
+        self._skims: tuple[Market, Skims] | None = None
+        self._links = b""  # All that the last review read of them.
+        self._unsettled = np.ones(self.shares.shape[:2], dtype=bool)
 
     def review(self, link_time: Floats, habit: Floats | None = None) -> Skims:
         """Adjust the shares to these link times. Returns what each best route now costs.
@@ -79,10 +83,15 @@ class Routes:
             self._owed = max(self._owed - 1, 0) if habit is None else REVIEWS_TO_ADJUST
         else:
             self._passed_over += 1
-        return self.market.skims(*(each.copy() for each in self._found))
+        # The same object for as long as it holds, so that what is worked out from it can be kept.
+        if self._skims is None or self._skims[0] is not self.market:
+            self._skims = self.market, self.market.skims(*(each.copy() for each in self._found))
+        return self._skims[1]
 
     def _is_due(self, link_time: Floats) -> bool:
-        prices = self.market.vehicles.link_costs(self.market.network.free_time).tobytes()
+        if (market := self.market) is not self._priced[0]:
+            self._priced = market, market.vehicles.link_costs(market.network.free_time).tobytes()
+        prices = self._priced[1]
         if self._found is None:  # Everyone starts on a best route.
             self._prices, self._changed_at = prices, link_time
             return True
@@ -96,22 +105,36 @@ class Routes:
     def _adjust(self, link_time: Floats, habit: Floats | None) -> tuple[Floats, Floats]:
         market, network = self.market, self.market.network
         strain = network.b * (link_time - network.free_time)
-        cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
         costs = market.vehicles.link_costs(link_time)
         costs[np.isinf(costs) & self._allowed] = CLOSED
+        read = b"".join(x.tobytes() for x in (costs, link_time, strain, market.vehicles.per_hour))
+        last = self._found if read == self._links and habit is None else None
+        self._links, unsettled = read, self._unsettled
+        if last is None:
+            cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
+            unsettled[:] = True
+        else:
+            (cost, time), times_before = last, last[1].copy()
+            shares, order = self.shares[unsettled], self._order[unsettled]
         if habit is not None:
             self.shares[:] = habit[:, None, self.graph.links]
 
         def review_zones(first: int, stop: int) -> None:
             for vehicle, link_cost in enumerate(costs):
+                zones = first + np.flatnonzero(unsettled[vehicle, first:stop])
                 links = LinkState(link_cost, link_time, strain * market.vehicles.per_hour[vehicle])
                 found = ZoneRoutes(
                     self.shares[vehicle], cost[vehicle], time[vehicle], self._order[vehicle]
                 )
-                _review(self._map, np.arange(first, stop), links, found, habit is not None)
+                _review(self._map, zones, links, found, habit is not None)
 
         over_zones(network.zones, network.links, review_zones)
         cost[cost >= CLOSED] = np.inf
+        if last is not None:  # A review that changed nothing would change nothing again.
+            moved = (shares != self.shares[unsettled]).any(axis=1)
+            unsettled[unsettled.copy()] = moved | (order != self._order[unsettled]).any(axis=1)
+        if last is None or not np.array_equal(time, times_before):  # Tied routes may differ in it.
+            self._skims = None
         return cost, time
 
 
