@@ -130,9 +130,11 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
 
     def _tick(self) -> None:
         start, end = self.ticks / TICKS_PER_HOUR, (self.ticks + 1) / TICKS_PER_HOUR
-        traffic, conditions = self.roads.traffic, timeline.conditions_at(self._base, self.ticks)
+        traffic, conditions = self.roads.traffic, self._conditions
         if is_later := self.ticks > self._first_tick:
             traffic.end_tick(end - start)
+        if conditions is None or not is_later or timeline.may_change(self._base, self.ticks):
+            conditions = timeline.conditions_at(self._base, self.ticks)
         if altered := conditions != self._conditions:
             self._apply(conditions)
         if altered or not is_later or self.ticks % TICKS_PER_ROUTE_REVIEW == 0:
@@ -262,7 +264,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _count(self) -> None:
-        found = self.per_pool(totals_and_counts).transpose(2, 0, 1)
+        found = totals_and_counts(self.pools)
         self._totals, self.counts = found[:-4], found[-4:]
         queued, self.idle, self.fetching, self.riding = self.counts
         self.pickups, self.searched, self.waiting = found[0], found[2], queued + self.fetching

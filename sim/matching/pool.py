@@ -3,6 +3,7 @@
 import random
 from collections import deque
 from collections.abc import Callable
+from struct import Struct
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -142,7 +143,17 @@ class PoolCounts(NamedTuple):
     riding: Floats
 
 
-def totals_and_counts(p: Pool) -> tuple[float, ...]:
-    """A pool's part of `PoolTotals`, and then of `PoolCounts`."""
-    totals = (p.pickups, p.hires, p.searched, p.dropoffs, p.fares, p.ridden)
-    return (*totals, len(p.customers), len(p.taxis), p.fetching, p.riding)
+_pack = Struct("10d").pack  # NumPy reads bytes much faster than it does tuples.
+
+
+def totals_and_counts(pools: list[list[Pool]]) -> Floats:
+    """By [field, offer, zone]: those of `PoolTotals`, and then of `PoolCounts`."""
+    rows = [
+        _pack(
+            p.pickups, p.hires, p.searched, p.dropoffs, p.fares, p.ridden,
+            len(p.customers), len(p.taxis), p.fetching, p.riding,
+        )
+        for row in pools
+        for p in row
+    ]  # fmt: skip
+    return np.frombuffer(b"".join(rows)).reshape(len(pools), -1, 10).transpose(2, 0, 1).copy()
