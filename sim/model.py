@@ -164,16 +164,17 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         before = self._totals
         self._count()
         new = PoolTotals(*(self._totals - before))
-        # Only an app's drivers tell their zone's calls from its pickups.
-        hires, idle = (
-            np.where(self._by_app, new.hires, new.pickups),
-            self.idle + self.fetching * ~self._by_app,
-        )
+        heading, unhired = np.array(self.heading, dtype=float), self.idle + self.fetching
+        hires, idle = new.pickups, unhired
+        if "app" in self.market.offers.service:
+            # Only an app's drivers tell their zone's calls from its pickups.
+            hires = np.where(self._by_app, new.hires, hires)
+            idle = np.where(self._by_app, self.idle, idle)
         self.beliefs.observe(
-            hours, Observation(new.pickups, hires, new.searched, self.waiting, idle, self.heading)
+            hours, Observation(new.pickups, hires, new.searched, self.waiting, idle, heading)
         )
         if self.drivers.weighs_fares:
-            at_work = self.market.by_fleet(self.idle + self.fetching + self.riding) + self.heading
+            at_work = self.market.by_fleet(unhired + self.riding) + heading
             rides = RideTotals(
                 *map(self.market.by_fleet, (new.pickups, new.dropoffs, new.fares, new.ridden))
             )
@@ -333,13 +334,13 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
     def _send(self, departures: Departures) -> Iterator[Appointment]:
         """Puts the cars on the road. Returns the requests for taxis, in order of time."""
         self.trips_by_mode += np.bincount(departures.mode, minlength=len(self.trips_by_mode))
-        trips, time, mode = departures
-        driving = (mode == self.travellers.car) & (trips.origin != trips.destination)
-        kind, origin, destination, _ = trips.take(driving)
-        self.roads.drive_cars(self.market.vehicles.car[kind], origin, destination, time[driving])
+        (kind, origin, goal, _), time, mode = departures
+        cars = ((mode == self.travellers.car) & (origin != goal)).nonzero()
+        vehicle = self.market.vehicles.car[kind[cars]]
+        self.roads.drive_cars(vehicle, origin[cars], goal[cars], time[cars])
         hailing = mode < self.travellers.car
         asked = time[hailing].tolist()
-        customers = map(Customer, *(each.tolist() for each in trips.take(hailing)[:3]), asked)
+        customers = map(Customer, *[each[hailing].tolist() for each in (kind, origin, goal)], asked)
         return zip(asked, repeat(self.request), mode[hailing].tolist(), customers)
 
 

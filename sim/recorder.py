@@ -109,7 +109,7 @@ class Recorder:
         if len(self._by_request) == len(self._ends):
             self._by_request.append(np.zeros((2, pools)))
         when = np.searchsorted(self._ends, asked, "right")
-        for earlier in np.unique(when).tolist():
+        for earlier in np.flatnonzero(np.bincount(when)).tolist():
             own = (when == earlier) & (asked >= 0)
             self._by_request[earlier] += (
                 np.bincount(pool[own], None, pools),

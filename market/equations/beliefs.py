@@ -51,8 +51,9 @@ class Tally:
     def add(self, span: float, pickups: Floats, hours: Floats) -> None:
         keep = min((self.memory - span) / self.span, 1.0) if self.span else 1.0
         self.span = keep * self.span + span
-        self.pickups = keep * self.pickups + pickups
-        self.hours = keep * self.hours + hours
+        if keep != 1.0:
+            self.pickups, self.hours = keep * self.pickups, keep * self.hours
+        self.pickups, self.hours = self.pickups + pickups, self.hours + hours
 
     def fill(self, rate: Floats, each: Floats) -> None:
         self.span, self.pickups = self.memory, rate * self.memory
@@ -115,7 +116,7 @@ class Beliefs:
         """The usual arrivals only replace the taxis hired meanwhile. Any more will queue."""
         if self._fleet is None:
             return seen.idle
-        heading = _by_offer(np.array(seen.heading), self._fleet)
+        heading = _by_offer(np.asarray(seen.heading), self._fleet)
         self._usually_heading += (heading - self._usually_heading) * hours / MEMORY
         ahead: Floats = np.maximum(seen.idle + heading - self._usually_heading, 0.0)
         return ahead
@@ -129,6 +130,8 @@ def travellers_memory(market: Market) -> float:
 
 
 def _by_offer(by_fleet: Floats, fleet: Ints) -> Floats:
+    if len(fleet) == len(by_fleet):
+        return by_fleet
     shared: Floats = by_fleet[fleet] / np.bincount(fleet)[fleet, None]
     return shared
 
@@ -160,35 +163,27 @@ class SeenFares:
         self, market: Market, steady: SteadyState | None = None, prior: float = PRIOR_PICKUPS
     ) -> None:
         shape = (len(market.fleets), market.network.zones)
-        self._fares, self._hours = (
-            Tally(FARE_MEMORY, shape, prior),
-            Tally(FARE_MEMORY, shape, prior),
-        )
+        self._rides = Tally(FARE_MEMORY, shape, prior)  # It sums [fares | hours, fleet, zone].
+        self._rides.hours = np.zeros((2, *shape))
         self._work = Tally(MEMORY, shape[:1])  # How busy the fleet is changes by the hour.
         if steady is not None and market.scenario.start.taxis == "equilibrium":
             rides = market.by_fleet(steady.pickups)
-            self._fares.fill(rides, steady.mean_fare)
-            self._hours.fill(rides, steady.mean_ride)
+            self._rides.fill(rides, np.array([steady.mean_fare, steady.mean_ride]))
             self._work.fill(rides.sum(axis=1), ratio(market.size, rides.sum(axis=1), 0.0))
 
     def observe(self, hours: float, new: RideTotals, taxis: Floats) -> None:
         """`taxis` is each fleet's head count in the last `hours`."""
-        self._fares.add(hours, new.dropoffs, new.fares)
-        self._hours.add(hours, new.dropoffs, new.hours)
+        self._rides.add(hours, new.dropoffs, np.array([new.fares, new.hours]))
         self._work.add(hours, new.pickups.sum(axis=1), taxis * hours)
 
     def worth(self) -> Floats:
         """Hours by [fleet, zone]. A zone that has had no ride yet is taken to be ordinary."""
-        (usual_fare, fare), (_, hours) = _means(self._fares), _means(self._hours)
+        rides = self._rides
+        usual = ratio(rides.hours.sum(axis=2), rides.pickups.sum(axis=1), 0.0)
+        means = rides.per_pickup(rides.hours, usual[..., None])
         rides_per_taxi_hour = ratio(self._work.pickups, self._work.hours, 0.0)
-        trust = min(self._fares.span / LEARNING, 1.0)
-        return trust * zone_value(fare, hours, usual_fare * rides_per_taxi_hour)
-
-
-def _means(tally: Tally) -> tuple[Floats, Floats]:
-    """For each ride: by fleet, and by [fleet, zone]."""
-    usual = ratio(tally.hours.sum(axis=1), tally.pickups.sum(axis=1), 0.0)
-    return usual, tally.per_pickup(tally.hours, usual[:, None])
+        trust = min(rides.span / LEARNING, 1.0)
+        return trust * zone_value(means[0], means[1], usual[0] * rides_per_taxi_hour)
 
 
 class SeenRiders:

@@ -53,7 +53,8 @@ class Travellers:
         burst = market.scenario.demand.burst_size
         groups = rng.poisson(total * (end - start) / burst)
         which = self._cumulative.searchsorted(rng.random(groups) * total)
-        time = np.sort(rng.uniform(start, end, groups))
+        time = rng.uniform(start, end, groups)
+        time.sort()
         if burst > 1:
             sizes = rng.geometric(1 / burst, groups)
             which, time = np.repeat(which, sizes), np.repeat(time, sizes)

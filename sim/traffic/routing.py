@@ -7,7 +7,7 @@ fewer when the two routes are congested enough that moving would soon cancel it.
 
 A review finds a shortest path to every zone, which is most of a large city's work. So it starts
 from the last review's paths. And while the roads hardly change and drivers have had time to adjust,
-most reviews are passed over. Where they do not change at all, so are the settled destinations.
+most reviews are passed over. While they do not change at all, each repeats the moves of the last.
 """
 
 from typing import NamedTuple
@@ -17,12 +17,13 @@ from numpy.typing import NDArray
 
 from flagfall.market.model import Market, Skims
 from flagfall.market.shortest_paths import Graph, graph_of, mended_tree, shortest_tree
-from flagfall.market.support.arrays import Floats, Ints, kernel
+from flagfall.market.support.arrays import Floats, Ints, kernel, totals
 from flagfall.market.support.threads import over_zones
 
 # The cost of a closed link. It is finite so that a vehicle with no other way on is let through.
 CLOSED = 1e9
 MOST_MOVING = 0.25  # Of a link's share, at one review.
+LEAST_SHARE = 1e-4
 # The roads have changed when one link's time has moved by the first share, or all by the second.
 NOTABLE_ON_ONE, NOTABLE_ON_ALL = 0.05, 0.001
 REVIEWS_TO_ADJUST = 20  # After that many, 0.3% of a worse link's share is left.
@@ -53,6 +54,20 @@ class ZoneRoutes(NamedTuple):
     order: NDArray[np.int32]
 
 
+class Moves(NamedTuple):
+    """What a review does to the flattened shares."""
+
+    worse: Ints  # The links that lose drivers.
+    keep: Floats  # What each one's share is multiplied by.
+    best: Ints  # The links that gain them.
+    to: Ints  # For each worse link, a place in `best`.
+
+    def repeat(self, shares: NDArray[np.float32]) -> None:
+        had = shares[self.worse].astype(float)
+        shares[self.worse] = np.where(had < LEAST_SHARE, 0.0, had * self.keep)
+        shares[self.best] = 1.0 - totals(self.to, shares[self.worse].astype(float), len(self.best))
+
+
 class Routes:
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -68,8 +83,7 @@ class Routes:
         self._prices, self._owed, self._passed_over = b"", 0, 0
         self._priced: tuple[Market | None, bytes] = None, b""
         self._skims: tuple[Market, Skims] | None = None
-        self._links = b""  # All that the last review read of them.
-        self._unsettled = np.ones(self.shares.shape[:2], dtype=bool)
+        self._moves: Moves | None = None
 
     def review(self, link_time: Floats, habit: Floats | None = None) -> Skims:
         """Adjust the shares to these link times. Returns what each best route now costs.
@@ -78,8 +92,13 @@ class Routes:
         """
         due = self._is_due(link_time)
         if due or habit is not None or self._found is None:
-            self._found, self._reviewed_at = self._adjust(link_time, habit), link_time
-            self._passed_over = 0
+            # Links that congest get a new array of times at each tick, as do all in a new market.
+            again = habit is None and link_time is self._reviewed_at
+            if again and self._found and self._moves:
+                self._moves.repeat(self.shares.ravel())
+            else:
+                self._found, self._skims = self._adjust(link_time, habit, again), None
+            self._reviewed_at, self._passed_over = link_time, 0
             self._owed = max(self._owed - 1, 0) if habit is None else REVIEWS_TO_ADJUST
         else:
             self._passed_over += 1
@@ -102,44 +121,47 @@ class Routes:
         overdue = self._passed_over >= MOST_PASSED_OVER
         return self._owed > 0 or (overdue and not np.array_equal(link_time, self._reviewed_at))
 
-    def _adjust(self, link_time: Floats, habit: Floats | None) -> tuple[Floats, Floats]:
+    def _adjust(
+        self, link_time: Floats, habit: Floats | None, again: bool
+    ) -> tuple[Floats, Floats]:
         market, network = self.market, self.market.network
         strain = network.b * (link_time - network.free_time)
+        cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
         costs = market.vehicles.link_costs(link_time)
         costs[np.isinf(costs) & self._allowed] = CLOSED
-        read = b"".join(x.tobytes() for x in (costs, link_time, strain, market.vehicles.per_hour))
-        last = self._found if read == self._links and habit is None else None
-        self._links, unsettled = read, self._unsettled
-        if last is None:
-            cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
-            unsettled[:] = True
-        else:
-            (cost, time), times_before = last, last[1].copy()
-            shares, order = self.shares[unsettled], self._order[unsettled]
         if habit is not None:
             self.shares[:] = habit[:, None, self.graph.links]
+        order, noted = self._order.copy() if again else None, []
 
         def review_zones(first: int, stop: int) -> None:
             for vehicle, link_cost in enumerate(costs):
-                zones = first + np.flatnonzero(unsettled[vehicle, first:stop])
                 links = LinkState(link_cost, link_time, strain * market.vehicles.per_hour[vehicle])
                 found = ZoneRoutes(
                     self.shares[vehicle], cost[vehicle], time[vehicle], self._order[vehicle]
                 )
-                _review(self._map, zones, links, found, habit is not None)
+                zones, anew = np.arange(first, stop), habit is not None
+                noted.append(rows := _review(self._map, zones, links, found, anew, again))
+                rows[:, 0] += vehicle * network.zones
 
         over_zones(network.zones, network.links, review_zones)
         cost[cost >= CLOSED] = np.inf
-        if last is not None:  # A review that changed nothing would change nothing again.
-            moved = (shares != self.shares[unsettled]).any(axis=1)
-            unsettled[unsettled.copy()] = moved | (order != self._order[unsettled]).any(axis=1)
-        if last is None or not np.array_equal(time, times_before):  # Tied routes may differ in it.
-            self._skims = None
+        self._moves = None
+        # The order decides between tied routes, so the moves hold only once it stands.
+        if order is not None and np.array_equal(order, self._order):
+            rows = np.vstack(noted)
+            row, worse, link = rows.T[:3].astype(np.int64)
+            start, place = row * network.links, self.graph.links.argsort()
+            best, to = np.unique(start + place[link], return_inverse=True)
+            self._moves = Moves(start + worse, rows[:, 3], best, to)
         return cost, time
 
 
 @kernel
-def _review(roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, anew: bool) -> None:
+def _review(
+    roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, anew: bool, note: bool
+) -> Floats:
+    """With `note`, returns each move's zone, place in the shares, best link and factor."""
+    moves = [0.0 for _ in range(0)]  # So that Numba knows the type.
     graph, backward, zone_nodes = roads
     link_cost, link_time, link_strain = now
     shares, zone_cost, zone_time, last_order = routes
@@ -175,11 +197,14 @@ def _review(roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, ane
                     saving = link_cost[link] + cost[head] - cost[node]
                     hopeless = saving > (1e-4 * cost[node] if anew else CLOSED / 2)
                     # Only links toward nodes that are nearer the goal are kept, so no route loops.
-                    if rank[head] > place or hopeless or shares[zone, index] < 1e-4:
+                    if rank[head] > place or hopeless or shares[zone, index] < LEAST_SHARE:
                         shares[zone, index] = 0.0
                     elif not anew:
                         response = link_strain[link] + strain[head] + strain[node] + 1e-12
-                        shares[zone, index] *= 1.0 - min(saving / response, MOST_MOVING)
+                        keep = 1.0 - min(saving / response, MOST_MOVING)
+                        shares[zone, index] *= keep
+                        if note:
+                            moves.extend((float(zone), float(index), float(best[node]), keep))
                     staying += shares[zone, index]
             if anew and staying > 0.0:
                 total = staying + shares[zone, best_index]
@@ -190,3 +215,4 @@ def _review(roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, ane
             rank[node] = place
         for origin, node in enumerate(zone_nodes):
             zone_cost[origin, zone], zone_time[origin, zone] = cost[node], time[node]
+    return np.array(moves).reshape(-1, 4)
