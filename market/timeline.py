@@ -65,12 +65,6 @@ def conditions_at(market: Market, tick: int) -> Conditions:
     return Conditions(events, demand, fleets, row, roads, frictions, by_zone)
 
 
-def may_change(market: Market, tick: int) -> bool:
-    """Whether the conditions at this tick can differ from those at the one before."""
-    hours = (hour for event in market.scenario.events for hour in (event.at, event.until))
-    return tick % TICKS_PER_HOUR == 0 or any(h is not None and tick_of(h) == tick for h in hours)
-
-
 def varies_by_hour(market: Market) -> bool:
     hours = range(cycle_hours(market))
     return len({conditions_at(market, TICKS_PER_HOUR * hour)[1:] for hour in hours}) > 1

@@ -133,7 +133,8 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         traffic, conditions = self.roads.traffic, self._conditions
         if is_later := self.ticks > self._first_tick:
             traffic.end_tick(end - start)
-        if conditions is None or not is_later or timeline.may_change(self._base, self.ticks):
+        on_the_hour = self.ticks % TICKS_PER_HOUR == 0  # Only then can a profile change.
+        if conditions is None or not is_later or on_the_hour or self._base.scenario.events:
             conditions = timeline.conditions_at(self._base, self.ticks)
         if altered := conditions != self._conditions:
             self._apply(conditions)
@@ -165,11 +166,9 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         self._count()
         new = PoolTotals(*(self._totals - before))
         heading, unhired = np.array(self.heading, dtype=float), self.idle + self.fetching
-        hires, idle = new.pickups, unhired
-        if "app" in self.market.offers.service:
-            # Only an app's drivers tell their zone's calls from its pickups.
-            hires = np.where(self._by_app, new.hires, hires)
-            idle = np.where(self._by_app, self.idle, idle)
+        # Only an app's drivers tell their zone's calls from its pickups.
+        hires = np.where(self._by_app, new.hires, new.pickups)
+        idle = np.where(self._by_app, self.idle, unhired)
         self.beliefs.observe(
             hours, Observation(new.pickups, hires, new.searched, self.waiting, idle, heading)
         )

@@ -80,8 +80,7 @@ class MarketPath:
         self.base, self._known, self._conditions = market, {}, None
 
     def tick(self) -> Minute:
-        if (conditions := self._conditions) is None or timeline.may_change(self.base, self.ticks):
-            conditions = timeline.conditions_at(self.base, self.ticks)
+        conditions = timeline.conditions_at(self.base, self.ticks)
         if self.ticks % TICKS_PER_ROUTE_REVIEW == 0 and self._roads.review():
             self._read_roads()
         turned_away = np.zeros((1, 1))

@@ -147,7 +147,8 @@ def _schedule(
     count, layers = len(places), len(amounts) // max(len(places), 1)
     for index in range(count):
         whole = int(steps[index])
-        late, first = steps[index] - whole, (now + whole) % len(ring)
+        late, first = steps[index] - whole, now + whole
+        first -= len(ring) if first >= len(ring) else 0  # Quicker than a remainder.
         second = first + 1 if first + 1 < len(ring) else 0
         for layer in range(layers):
             amount = amounts[layer * count + index]

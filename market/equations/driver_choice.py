@@ -33,8 +33,6 @@ def zone_value(fare: Floats, ride_hours: Floats, revenue_per_taxi_hour: Floats) 
     `fare_weight` x g off the zone's search time. A fleet that takes no fares has none.
     """
     revenue = revenue_per_taxi_hour[:, None]
-    if revenue.min() > 0:
-        return fare / revenue - ride_hours
     return np.where(revenue > 0, ratio(fare, revenue, 0.0) - ride_hours, 0.0)
 
 

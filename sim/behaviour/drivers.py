@@ -8,12 +8,11 @@ import numpy as np
 import simpy
 
 from flagfall.market.equations.beliefs import Beliefs, SeenFares
-from flagfall.market.equations.driver_choice import open_service_shares, zone_shares
+from flagfall.market.equations.driver_choice import open_service_shares
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market, Skims
-from flagfall.market.support.arrays import Flags, Floats
+from flagfall.market.support.arrays import Flags, Floats, kernel
 from flagfall.sim.agents import TaxiView
-from flagfall.sim.behaviour.zone_odds import summed_odds
 from flagfall.sim.matching.pool import Pool
 from flagfall.sim.rules import MoveRule, ZoneRule, ZoneView
 
@@ -35,12 +34,11 @@ class Drivers:
             np.flatnonzero(market.offers.fleet == fleet).tolist()
             for fleet in range(len(market.fleets))
         ]
-        # All are by whether the driver is informed, then by fleet, and then by zone. A
-        # memoryview of the summed odds gives `bisect` plain floats, which is faster.
+        # All are by whether the driver is informed, and the last by fleet and zone too. A
+        # memoryview of the summed shares gives `bisect` plain floats, which is faster.
         self._services: dict[bool, Floats] = {}
         self._search: dict[bool, Floats] = {}
-        self._shares: dict[tuple[bool, int], Floats] = {}
-        self._odds: dict[tuple[bool, int, int], memoryview] = {}
+        self._cumulative: dict[tuple[bool, int, int], memoryview] = {}
         self.use(market)
 
     def use(self, market: Market) -> None:
@@ -66,26 +64,26 @@ class Drivers:
         for informed, information in self._information.items():
             shares = open_service_shares(market, beliefs.search(information), down)
             self._services[informed], self._search[informed] = shares
-        self._odds, self._shares = {}, {}
+        self._cumulative.clear()
 
     def choose_zone(self, taxi: TaxiView, elsewhere: bool) -> int:
         """A driver who has given up on a zone picks among the others, if there are any."""
         if self._rule is not None:
             return self._checked("zone", taxi, self._rule(self._view(taxi), self._rng))
-        odds = self._summed_odds(taxi, elsewhere) if elsewhere else None
-        if odds is None or not odds[-1]:
-            key = taxi.informed, taxi.fleet, taxi.zone
-            if (odds := self._odds.get(key)) is None:
-                odds = self._odds[key] = self._summed_odds(taxi, elsewhere=False)
-        return bisect(odds, self._rng.random() * odds[-1], 0, self._zones - 1)
+        table = self._cumulative.get(key := (taxi.informed, taxi.fleet, taxi.zone))
+        if elsewhere and (others := self._zone_shares(taxi, elsewhere).cumsum())[-1] > 0:
+            table = others.data
+        elif table is None:
+            table = self._cumulative[key] = self._zone_shares(taxi).cumsum().data
+        return bisect(table, self._rng.random() * table[-1], 0, self._zones - 1)
 
-    def _summed_odds(self, taxi: TaxiView, elsewhere: bool) -> memoryview:
+    def _zone_shares(self, taxi: TaxiView, elsewhere: bool = False) -> Floats:
         market, fleet = self.market, taxi.fleet
         search, keys = self._search[taxi.informed][fleet] - self._bonus[fleet], market.fleets[fleet]
         if elsewhere:
             search[taxi.zone] = np.inf
         drive = self._skims.cost[market.vehicles.vacant.item(fleet), taxi.zone]
-        return summed_odds(drive, search, keys.cost_per_hour, keys.search_dispersion).data
+        return shares_from_zone(drive, search, keys.cost_per_hour, keys.search_dispersion)
 
     def choose_offer(self, taxi: TaxiView, zone: int) -> int:
         offers = self._offers[taxi.fleet]
@@ -107,20 +105,9 @@ class Drivers:
 
     def _view(self, taxi: TaxiView) -> ZoneView:
         route = (self.market.vehicles.vacant[taxi.fleet], taxi.zone)
-        search, cost = (
-            self._search[taxi.informed][taxi.fleet].copy(),
-            self._skims.cost[route].copy(),
-        )
+        search, cost = self._search[taxi.informed][taxi.fleet], self._skims.cost[route].copy()
         hours = np.where(np.isinf(cost), np.inf, self._skims.time[route])
-        if (
-            key := (taxi.informed, taxi.fleet)
-        ) not in self._shares:  # A rule may ask for all taxis.
-            net = search - self._bonus[taxi.fleet]
-            self._shares[key] = zone_shares(
-                self.market, taxi.fleet, self._skims.cost[route[0]], net
-            )
-        shares = self._shares[key][taxi.zone].copy()
-        return ZoneView(taxi, hours, cost, search, shares, self._env.now)
+        return ZoneView(taxi, hours, cost, search.copy(), self._zone_shares(taxi), self._env.now)
 
     def _checked(self, rule: str, taxi: TaxiView, zone: int) -> int:
         market = self.market
@@ -136,3 +123,11 @@ class Drivers:
                 "view's arrays at which drive_h and search_h are finite"
             )
         return int(zone)
+
+
+@kernel
+def shares_from_zone(drive: Floats, search: Floats, per_hour: float, dispersion: float) -> Floats:
+    """One row of `zone_choice`. A small market frees too few taxis a minute to need them all."""
+    cost = drive + per_hour * search
+    weights: Floats = np.exp(dispersion * (min(cost.min(), 1e300) - cost))
+    return weights / max(float(weights.sum()), 1.0)

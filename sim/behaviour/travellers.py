@@ -11,7 +11,7 @@ from flagfall.market.model import Market, Skims, SteadyState, Trips
 from flagfall.market.support.arrays import Flags, Floats, Ints
 from flagfall.market.support.limits import MOST_TRIPS_PER_HOUR
 
-OVERHEAD = 1000  # Weighing any trips' options at all takes about as long as this many more do.
+FEW_KINDS = 3000  # Of trip. Weighing them all costs little more than weighing a tick's travellers.
 
 
 class Departures(NamedTuple):
@@ -31,21 +31,14 @@ class Travellers:
         self.car = len(market.offers.fleet)
         self.transit = self.car + 1
         self._riders = SeenRiders(market, steady)
-        self._kept: tuple[Floats, Flags] | None = None  # `_weigh`, for every kind of trip.
-        self._absent, self._spent = b"", 0
 
     def use(self, market: Market) -> None:
         self._market, self._cumulative = market, market.trips.rate.cumsum()
-        self._skims: Skims | None = None
-        demand, alone = (
-            market.scenario.demand,
-            market.transit is None and market.scenario.car is None,
-        )
-        self._ignores_waits = (
-            alone
-            and len(market.services) == 1
-            and not (demand.elasticity or demand.wait_elasticity)
-        )
+        demand, taxi_only = market.scenario.demand, not (market.scenario.car or market.transit)
+        # Where no choice turns on the wait, all hold for as long as the skims do.
+        weighs_waits = len(market.services) > 1 or demand.elasticity or demand.wait_elasticity
+        self._keeps = taxi_only and not weighs_waits and len(self._cumulative) <= FEW_KINDS
+        self._kept: tuple[Skims, Floats, Flags] | None = None
 
     def depart(self, start: float, end: float, skims: Skims, wait: Floats) -> Departures:
         """Everyone who sets out from `start` to `end`, given the waits that they expect."""
@@ -53,13 +46,17 @@ class Travellers:
         burst = market.scenario.demand.burst_size
         groups = rng.poisson(total * (end - start) / burst)
         which = self._cumulative.searchsorted(rng.random(groups) * total)
-        time = rng.uniform(start, end, groups)
-        time.sort()
+        time = np.sort(rng.uniform(start, end, groups))
         if burst > 1:
             sizes = rng.geometric(1 / burst, groups)
             which, time = np.repeat(which, sizes), np.repeat(time, sizes)
         count, draws = len(which), rng.random((2, len(which)))
-        cumulative, stranded = self._choices(which, skims, wait)
+        if self._keeps:
+            if self._kept is None or self._kept[0] is not skims:
+                self._kept = skims, *self._weigh(np.arange(len(self._cumulative)), skims, wait)
+            cumulative, stranded = self._kept[1].take(which, axis=1), self._kept[2][which]
+        else:
+            cumulative, stranded = self._weigh(which, skims, wait)
         mode = (cumulative <= draws[0] * cumulative[-1]).sum(axis=0)
         # In an outage, those with no other way still call, and are turned away.
         if stranded.any():
@@ -78,19 +75,6 @@ class Travellers:
                 end - start, departures.trips, 1.0 * (departures.mode == self.transit)
             )
         return departures
-
-    def _choices(self, which: Ints, skims: Skims, wait: Floats) -> tuple[Floats, Flags]:
-        """Where no choice turns on the length of a wait, they hold for as long as the skims do."""
-        kinds, absent = len(self._cumulative), np.isinf(wait).tobytes()
-        if skims is not self._skims or absent != self._absent:
-            self._skims, self._absent, self._kept, self._spent = skims, absent, None, 0
-        # All kinds are weighed only once as much has been spent on a few at a time.
-        if self._kept is None and self._ignores_waits and self._spent >= kinds + OVERHEAD:
-            self._kept = self._weigh(np.arange(kinds), skims, wait)
-        if self._kept is not None:
-            return self._kept[0].take(which, axis=1), self._kept[1][which]
-        self._spent += len(which) + OVERHEAD
-        return self._weigh(which, skims, wait)
 
     def _weigh(self, which: Ints, skims: Skims, wait: Floats) -> tuple[Floats, Flags]:
         """The summed shares by [mode, trip], and which trips must be made but cannot be."""

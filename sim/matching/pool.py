@@ -143,17 +143,12 @@ class PoolCounts(NamedTuple):
     riding: Floats
 
 
-_pack = Struct("10d").pack  # NumPy reads bytes much faster than it does tuples.
-
-
 def totals_and_counts(pools: list[list[Pool]]) -> Floats:
     """By [field, offer, zone]: those of `PoolTotals`, and then of `PoolCounts`."""
+    pack = Struct("10d").pack  # NumPy reads bytes much faster than it does tuples.
     rows = [
-        _pack(
-            p.pickups, p.hires, p.searched, p.dropoffs, p.fares, p.ridden,
-            len(p.customers), len(p.taxis), p.fetching, p.riding,
-        )
-        for row in pools
-        for p in row
+        pack(p.pickups, p.hires, p.searched, p.dropoffs, p.fares, p.ridden,
+             len(p.customers), len(p.taxis), p.fetching, p.riding)
+        for row in pools for p in row
     ]  # fmt: skip
     return np.frombuffer(b"".join(rows)).reshape(len(pools), -1, 10).transpose(2, 0, 1).copy()

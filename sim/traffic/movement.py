@@ -39,7 +39,6 @@ JOURNEY = np.dtype(
 pack_journey = Struct("5i4d?0d").pack  # The bytes of one `JOURNEY`: change the two together.
 Journeys = NDArray[np.void]
 Arrivals = tuple[Ints, Floats, Floats]  # The taxis, the times and the fares.
-_NO_ARRIVALS: Arrivals = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
 
 
 class Traffic:
@@ -78,7 +77,7 @@ class Traffic:
         """Put vehicles on the road, and move them alone."""
         if not len(journeys):
             next(self._seeds)  # So that a seed's later draws stay as they were.
-            return _NO_ARRIVALS
+            return np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
         count, arrivals = self._drive(journeys, until)
         end = self._count + count
         if end > len(self._journeys):

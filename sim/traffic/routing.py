@@ -17,13 +17,12 @@ from numpy.typing import NDArray
 
 from flagfall.market.model import Market, Skims
 from flagfall.market.shortest_paths import Graph, graph_of, mended_tree, shortest_tree
-from flagfall.market.support.arrays import Floats, Ints, kernel, totals
+from flagfall.market.support.arrays import Floats, Ints, kernel
 from flagfall.market.support.threads import over_zones
 
 # The cost of a closed link. It is finite so that a vehicle with no other way on is let through.
 CLOSED = 1e9
-MOST_MOVING = 0.25  # Of a link's share, at one review.
-LEAST_SHARE = 1e-4
+MOST_MOVING, LEAST_SHARE = 0.25, 1e-4  # Of a link's share, at one review; and the least kept.
 # The roads have changed when one link's time has moved by the first share, or all by the second.
 NOTABLE_ON_ONE, NOTABLE_ON_ALL = 0.05, 0.001
 REVIEWS_TO_ADJUST = 20  # After that many, 0.3% of a worse link's share is left.
@@ -54,20 +53,6 @@ class ZoneRoutes(NamedTuple):
     order: NDArray[np.int32]
 
 
-class Moves(NamedTuple):
-    """What a review does to the flattened shares."""
-
-    worse: Ints  # The links that lose drivers.
-    keep: Floats  # What each one's share is multiplied by.
-    best: Ints  # The links that gain them.
-    to: Ints  # For each worse link, a place in `best`.
-
-    def repeat(self, shares: NDArray[np.float32]) -> None:
-        had = shares[self.worse].astype(float)
-        shares[self.worse] = np.where(had < LEAST_SHARE, 0.0, had * self.keep)
-        shares[self.best] = 1.0 - totals(self.to, shares[self.worse].astype(float), len(self.best))
-
-
 class Routes:
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -81,9 +66,9 @@ class Routes:
         self._found: tuple[Floats, Floats] | None = None  # Costs and times, at the last review.
         self._reviewed_at = self._changed_at = np.zeros(0)  # Link times.
         self._prices, self._owed, self._passed_over = b"", 0, 0
-        self._priced: tuple[Market | None, bytes] = None, b""
         self._skims: tuple[Market, Skims] | None = None
-        self._moves: Moves | None = None
+        # Flat places in `shares` that lose drivers, their factors, those that gain, and from which.
+        self._moves: tuple[Ints, Floats, Ints, Ints] | None = None
 
     def review(self, link_time: Floats, habit: Floats | None = None) -> Skims:
         """Adjust the shares to these link times. Returns what each best route now costs.
@@ -92,13 +77,8 @@ class Routes:
         """
         due = self._is_due(link_time)
         if due or habit is not None or self._found is None:
-            # Links that congest get a new array of times at each tick, as do all in a new market.
-            again = habit is None and link_time is self._reviewed_at
-            if again and self._found and self._moves:
-                self._moves.repeat(self.shares.ravel())
-            else:
-                self._found, self._skims = self._adjust(link_time, habit, again), None
-            self._reviewed_at, self._passed_over = link_time, 0
+            self._found, self._reviewed_at = self._adjust(link_time, habit), link_time
+            self._passed_over = 0
             self._owed = max(self._owed - 1, 0) if habit is None else REVIEWS_TO_ADJUST
         else:
             self._passed_over += 1
@@ -108,9 +88,7 @@ class Routes:
         return self._skims[1]
 
     def _is_due(self, link_time: Floats) -> bool:
-        if (market := self.market) is not self._priced[0]:
-            self._priced = market, market.vehicles.link_costs(market.network.free_time).tobytes()
-        prices = self._priced[1]
+        prices = self.market.vehicles.link_costs(self.market.network.free_time).tobytes()
         if self._found is None:  # Everyone starts on a best route.
             self._prices, self._changed_at = prices, link_time
             return True
@@ -121,9 +99,16 @@ class Routes:
         overdue = self._passed_over >= MOST_PASSED_OVER
         return self._owed > 0 or (overdue and not np.array_equal(link_time, self._reviewed_at))
 
-    def _adjust(
-        self, link_time: Floats, habit: Floats | None, again: bool
-    ) -> tuple[Floats, Floats]:
+    def _adjust(self, link_time: Floats, habit: Floats | None) -> tuple[Floats, Floats]:
+        # Links that congest get a new array of times at each tick, as do all in a new market.
+        again = habit is None and link_time is self._reviewed_at
+        if again and self._found and self._moves:
+            shares, (worse, keep, best, to) = self.shares.ravel(), self._moves
+            had = shares[worse].astype(float)
+            shares[worse] = np.where(had < LEAST_SHARE, 0.0, had * keep)
+            shares[best] = 1.0 - np.bincount(to, shares[worse])
+            return self._found
+        self._skims = self._moves = None
         market, network = self.market, self.market.network
         strain = network.b * (link_time - network.free_time)
         cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
@@ -134,25 +119,23 @@ class Routes:
         order, noted = self._order.copy() if again else None, []
 
         def review_zones(first: int, stop: int) -> None:
+            zones, anew = np.arange(first, stop), habit is not None
             for vehicle, link_cost in enumerate(costs):
                 links = LinkState(link_cost, link_time, strain * market.vehicles.per_hour[vehicle])
                 found = ZoneRoutes(
                     self.shares[vehicle], cost[vehicle], time[vehicle], self._order[vehicle]
                 )
-                zones, anew = np.arange(first, stop), habit is not None
                 noted.append(rows := _review(self._map, zones, links, found, anew, again))
                 rows[:, 0] += vehicle * network.zones
 
         over_zones(network.zones, network.links, review_zones)
         cost[cost >= CLOSED] = np.inf
-        self._moves = None
         # The order decides between tied routes, so the moves hold only once it stands.
         if order is not None and np.array_equal(order, self._order):
-            rows = np.vstack(noted)
-            row, worse, link = rows.T[:3].astype(np.int64)
+            row, worse, link = (moves := np.vstack(noted)).T[:3].astype(np.int64)
             start, place = row * network.links, self.graph.links.argsort()
             best, to = np.unique(start + place[link], return_inverse=True)
-            self._moves = Moves(start + worse, rows[:, 3], best, to)
+            self._moves = start + worse, moves[:, 3], best, to
         return cost, time
 
 
