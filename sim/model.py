@@ -130,9 +130,12 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
 
     def _tick(self) -> None:
         start, end = self.ticks / TICKS_PER_HOUR, (self.ticks + 1) / TICKS_PER_HOUR
-        traffic, conditions = self.roads.traffic, timeline.conditions_at(self._base, self.ticks)
+        traffic, conditions = self.roads.traffic, self._conditions
         if is_later := self.ticks > self._first_tick:
             traffic.end_tick(end - start)
+        on_the_hour = self.ticks % TICKS_PER_HOUR == 0  # Only then can a profile change.
+        if conditions is None or not is_later or on_the_hour or self._base.scenario.events:
+            conditions = timeline.conditions_at(self._base, self.ticks)
         if altered := conditions != self._conditions:
             self._apply(conditions)
         if altered or not is_later or self.ticks % TICKS_PER_ROUTE_REVIEW == 0:
@@ -162,16 +165,15 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         before = self._totals
         self._count()
         new = PoolTotals(*(self._totals - before))
+        heading, unhired = np.array(self.heading, dtype=float), self.idle + self.fetching
         # Only an app's drivers tell their zone's calls from its pickups.
-        hires, idle = (
-            np.where(self._by_app, new.hires, new.pickups),
-            self.idle + self.fetching * ~self._by_app,
-        )
+        hires = np.where(self._by_app, new.hires, new.pickups)
+        idle = np.where(self._by_app, self.idle, unhired)
         self.beliefs.observe(
-            hours, Observation(new.pickups, hires, new.searched, self.waiting, idle, self.heading)
+            hours, Observation(new.pickups, hires, new.searched, self.waiting, idle, heading)
         )
         if self.drivers.weighs_fares:
-            at_work = self.market.by_fleet(self.idle + self.fetching + self.riding) + self.heading
+            at_work = self.market.by_fleet(unhired + self.riding) + heading
             rides = RideTotals(
                 *map(self.market.by_fleet, (new.pickups, new.dropoffs, new.fares, new.ridden))
             )
@@ -262,7 +264,7 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _count(self) -> None:
-        found = self.per_pool(totals_and_counts).transpose(2, 0, 1)
+        found = totals_and_counts(self.pools)
         self._totals, self.counts = found[:-4], found[-4:]
         queued, self.idle, self.fetching, self.riding = self.counts
         self.pickups, self.searched, self.waiting = found[0], found[2], queued + self.fetching
@@ -331,13 +333,13 @@ class TaxiModel(mesa.Model):  # type: ignore[misc]
     def _send(self, departures: Departures) -> Iterator[Appointment]:
         """Puts the cars on the road. Returns the requests for taxis, in order of time."""
         self.trips_by_mode += np.bincount(departures.mode, minlength=len(self.trips_by_mode))
-        trips, time, mode = departures
-        driving = (mode == self.travellers.car) & (trips.origin != trips.destination)
-        kind, origin, destination, _ = trips.take(driving)
-        self.roads.drive_cars(self.market.vehicles.car[kind], origin, destination, time[driving])
+        (kind, origin, goal, _), time, mode = departures
+        cars = ((mode == self.travellers.car) & (origin != goal)).nonzero()
+        vehicle = self.market.vehicles.car[kind[cars]]
+        self.roads.drive_cars(vehicle, origin[cars], goal[cars], time[cars])
         hailing = mode < self.travellers.car
         asked = time[hailing].tolist()
-        customers = map(Customer, *(each.tolist() for each in trips.take(hailing)[:3]), asked)
+        customers = map(Customer, *[each[hailing].tolist() for each in (kind, origin, goal)], asked)
         return zip(asked, repeat(self.request), mode[hailing].tolist(), customers)
 
 

@@ -7,7 +7,7 @@ fewer when the two routes are congested enough that moving would soon cancel it.
 
 A review finds a shortest path to every zone, which is most of a large city's work. So it starts
 from the last review's paths. And while the roads hardly change and drivers have had time to adjust,
-most reviews are passed over.
+most reviews are passed over. While they do not change at all, each repeats the moves of the last.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from flagfall.market.support.threads import over_zones
 
 # The cost of a closed link. It is finite so that a vehicle with no other way on is let through.
 CLOSED = 1e9
-MOST_MOVING = 0.25  # Of a link's share, at one review.
+MOST_MOVING, LEAST_SHARE = 0.25, 1e-4  # Of a link's share, at one review; and the least kept.
 # The roads have changed when one link's time has moved by the first share, or all by the second.
 NOTABLE_ON_ONE, NOTABLE_ON_ALL = 0.05, 0.001
 REVIEWS_TO_ADJUST = 20  # After that many, 0.3% of a worse link's share is left.
@@ -66,6 +66,9 @@ class Routes:
         self._found: tuple[Floats, Floats] | None = None  # Costs and times, at the last review.
         self._reviewed_at = self._changed_at = np.zeros(0)  # Link times.
         self._prices, self._owed, self._passed_over = b"", 0, 0
+        self._skims: tuple[Market, Skims] | None = None
+        # Flat places in `shares` that lose drivers, their factors, those that gain, and from which.
+        self._moves: tuple[Ints, Floats, Ints, Ints] | None = None
 
     def review(self, link_time: Floats, habit: Floats | None = None) -> Skims:
         """Adjust the shares to these link times. Returns what each best route now costs.
@@ -79,7 +82,10 @@ class Routes:
             self._owed = max(self._owed - 1, 0) if habit is None else REVIEWS_TO_ADJUST
         else:
             self._passed_over += 1
-        return self.market.skims(*(each.copy() for each in self._found))
+        # The same object for as long as it holds, so that what is worked out from it can be kept.
+        if self._skims is None or self._skims[0] is not self.market:
+            self._skims = self.market, self.market.skims(*(each.copy() for each in self._found))
+        return self._skims[1]
 
     def _is_due(self, link_time: Floats) -> bool:
         prices = self.market.vehicles.link_costs(self.market.network.free_time).tobytes()
@@ -94,6 +100,15 @@ class Routes:
         return self._owed > 0 or (overdue and not np.array_equal(link_time, self._reviewed_at))
 
     def _adjust(self, link_time: Floats, habit: Floats | None) -> tuple[Floats, Floats]:
+        # Links that congest get a new array of times at each tick, as do all in a new market.
+        again = habit is None and link_time is self._reviewed_at
+        if again and self._found and self._moves:
+            shares, (worse, keep, best, to) = self.shares.ravel(), self._moves
+            had = shares[worse].astype(float)
+            shares[worse] = np.where(had < LEAST_SHARE, 0.0, had * keep)
+            shares[best] = 1.0 - np.bincount(to, shares[worse])
+            return self._found
+        self._skims = self._moves = None
         market, network = self.market, self.market.network
         strain = network.b * (link_time - network.free_time)
         cost, time = np.empty((2, len(market.vehicles), network.zones, network.zones))
@@ -101,22 +116,35 @@ class Routes:
         costs[np.isinf(costs) & self._allowed] = CLOSED
         if habit is not None:
             self.shares[:] = habit[:, None, self.graph.links]
+        order, noted = self._order.copy() if again else None, []
 
         def review_zones(first: int, stop: int) -> None:
+            zones, anew = np.arange(first, stop), habit is not None
             for vehicle, link_cost in enumerate(costs):
                 links = LinkState(link_cost, link_time, strain * market.vehicles.per_hour[vehicle])
                 found = ZoneRoutes(
                     self.shares[vehicle], cost[vehicle], time[vehicle], self._order[vehicle]
                 )
-                _review(self._map, np.arange(first, stop), links, found, habit is not None)
+                noted.append(rows := _review(self._map, zones, links, found, anew, again))
+                rows[:, 0] += vehicle * network.zones
 
         over_zones(network.zones, network.links, review_zones)
         cost[cost >= CLOSED] = np.inf
+        # The order decides between tied routes, so the moves hold only once it stands.
+        if order is not None and np.array_equal(order, self._order):
+            row, worse, link = (moves := np.vstack(noted)).T[:3].astype(np.int64)
+            start, place = row * network.links, self.graph.links.argsort()
+            best, to = np.unique(start + place[link], return_inverse=True)
+            self._moves = start + worse, moves[:, 3], best, to
         return cost, time
 
 
 @kernel
-def _review(roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, anew: bool) -> None:
+def _review(
+    roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, anew: bool, note: bool
+) -> Floats:
+    """With `note`, returns each move's zone, place in the shares, best link and factor."""
+    moves = [0.0 for _ in range(0)]  # So that Numba knows the type.
     graph, backward, zone_nodes = roads
     link_cost, link_time, link_strain = now
     shares, zone_cost, zone_time, last_order = routes
@@ -152,11 +180,14 @@ def _review(roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, ane
                     saving = link_cost[link] + cost[head] - cost[node]
                     hopeless = saving > (1e-4 * cost[node] if anew else CLOSED / 2)
                     # Only links toward nodes that are nearer the goal are kept, so no route loops.
-                    if rank[head] > place or hopeless or shares[zone, index] < 1e-4:
+                    if rank[head] > place or hopeless or shares[zone, index] < LEAST_SHARE:
                         shares[zone, index] = 0.0
                     elif not anew:
                         response = link_strain[link] + strain[head] + strain[node] + 1e-12
-                        shares[zone, index] *= 1.0 - min(saving / response, MOST_MOVING)
+                        keep = 1.0 - min(saving / response, MOST_MOVING)
+                        shares[zone, index] *= keep
+                        if note:
+                            moves.extend((float(zone), float(index), float(best[node]), keep))
                     staying += shares[zone, index]
             if anew and staying > 0.0:
                 total = staying + shares[zone, best_index]
@@ -167,3 +198,4 @@ def _review(roads: RoadMap, zones: Ints, now: LinkState, routes: ZoneRoutes, ane
             rank[node] = place
         for origin, node in enumerate(zone_nodes):
             zone_cost[origin, zone], zone_time[origin, zone] = cost[node], time[node]
+    return np.array(moves).reshape(-1, 4)
