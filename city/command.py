@@ -43,6 +43,7 @@ def init(
 
     Args:
         files: A network, nodes, demand, trip records or zone shapes, or their folder or zip file.
+            From Python, a NetworkX graph, a DataFrame or an array can stand for a file.
         out: The folder for the scenario and its tables.
         overrides: Scenario keys to set, those that say how to read the files included.
         fleet: The taxis on the road at once. By default, as many as the records' vehicle ids show.
