@@ -55,6 +55,8 @@ def assumed(scenario: Scenario) -> str:
     )
     what = [waits] * guesses_waits(scenario)
     what += ["lost requests"] * ("customers.patience" in scenario.guesses)
+    if scenario.records and any(key.endswith(".flag_fall") for key in scenario.guesses):
+        what.insert(0, "fares")
     return f"The {' and '.join(what)} are assumed, not measured." if what else ""
 
 

@@ -1,14 +1,15 @@
 """A whole day's comparison in words: the answer, who gains, and what could overturn it."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from flagfall.market.groups import worth_showing
-from flagfall.market.support.notes import spans
+from flagfall.market.groups import KINDS, worth_showing
+from flagfall.market.support.notes import listed, spans
 from flagfall.policy.compare.run import ComparedCase, Comparison
-from flagfall.policy.compare.sensitivity import HOURS, guess_in_words
+from flagfall.policy.compare.sensitivity import HOURS
 from flagfall.viz.text.parts import Marked, Part, TextTable, judged
 from flagfall.viz.text.wording import Display, lost_share, money, number, percent
 
@@ -30,18 +31,18 @@ SLIGHT = 5e-4  # Of the base: a change that rounds to nothing.
 def day_rows(result: Comparison, case: ComparedCase, *kinds: str) -> pd.DataFrame:
     """With `best` and `level`: the difference to go by, and the base's figure from the same model.
 
-    Where the two models disagree, those are the simulation's.
+    If the models disagree on a total or a wait, all are the simulation's, so that they add up.
     """
-    rows = result.day[(result.day["case"] == case.name) & result.day["kind"].isin(kinds)]
-    if "simulated" not in rows:
-        return rows.assign(best=rows["difference"], level=rows["base"], by_runs=False)
-    gap = rows["difference"].clip(rows["low"], rows["high"]) - rows["difference"]
-    by_runs = (rows["verdict"] != "agrees") & (gap.abs() > 0).fillna(False)
-    best, level = (
-        rows["difference"].mask(by_runs, rows["simulated"]),
-        rows["base"].mask(by_runs, rows["simulated_base"]),
-    )
-    return rows.assign(best=best, level=level, by_runs=by_runs)
+    rows, by_runs = result.day[result.day["case"] == case.name], False
+    if "simulated" in rows:
+        outside = (rows["difference"] < rows["low"]) | (rows["difference"] > rows["high"])
+        of_all = (rows["kind"] == "") & (rows["verdict"] != "agrees") & outside.fillna(False)
+        waits = rows["kind"].isin(KINDS) & (rows["metric"] == "customer_wait_h")
+        by_runs = bool((of_all | (waits & (rows["verdict"] == "differs"))).any())
+    best, level = ("simulated", "simulated_base") if by_runs else ("difference", "base")
+    return rows.assign(best=rows[best], level=rows[level], by_runs=by_runs)[
+        rows["kind"].isin(kinds)
+    ]
 
 
 def _whole(result: Comparison, case: ComparedCase) -> dict[str, Row]:
@@ -81,20 +82,42 @@ def day_answer(result: Comparison, case: ComparedCase) -> str:
             said.append(
                 f"{who} {day} {'more' if row['best'] > 0 else 'less'} a day, or {year} a year."
             )
-    return " ".join([*said, *_where(result, case), *_trust(result, case, rows)])
+    return " ".join(
+        [*said, *_where(result, case), *_thin_hours(result, case), *_trust(result, case, rows)]
+    )
 
 
 def _where(result: Comparison, case: ComparedCase) -> Iterator[str]:
     """The wait is what riders of one place or class can gain while others lose."""
     rows = worth_showing(day_rows(result, case, "districts", "classes"))
     rows = rows[rows["metric"] == "customer_wait_h"].dropna(subset="best")
-    if "low" in rows:
-        rows = rows[(rows["low"] > 0) | (rows["high"] < 0)]
     for way, row in (("rises", rows.nlargest(1, "best")), ("falls", rows.nsmallest(1, "best"))):
         for each in row.to_dict("records"):
             if _moves(each) and (each["best"] > 0) == (way == "rises"):
                 place = f"{'in' if each['kind'] == 'districts' else 'for'} {each['name']}"
-                yield f"The wait {way} most {place}, by {number(abs(each['best']), 60)} minutes."
+                noise = ", which is within the runs' noise" * _in_noise(each)
+                minutes = number(abs(each["best"]), 60)
+                yield f"The wait {way} most {place}, by {minutes} minutes{noise}."
+
+
+def _in_noise(row: Row) -> bool:
+    return bool((row.get("low") or 0) * (row.get("high") or 0) < 0)
+
+
+def _thin_hours(result: Comparison, case: ComparedCase) -> Iterator[str]:
+    """Where the base lacks taxis, almost any change wins rides, and the base may be at fault."""
+    hours = day_rows(result, case, "hours").pivot(index="name", columns="metric").fillna(0)
+    short = hours["base", "abandoned"] > hours["base", "rides"] / 2
+    sizes = hours["difference", "rides"].abs()
+    if (
+        _moves(_whole(result, case)["rides"])
+        and not short.all()
+        and sizes[short].sum() > sizes.sum() / 3
+    ):
+        yield (
+            f"Much of the change in rides falls in {spans(sorted(map(int, hours.index[short])))}, "
+            "when the base loses over a third of its requests. Check those hours first."
+        )
 
 
 def _trust(result: Comparison, case: ComparedCase, rows: dict[str, Row]) -> Iterator[str]:
@@ -102,16 +125,12 @@ def _trust(result: Comparison, case: ComparedCase, rows: dict[str, Row]) -> Iter
         yield "This is the predicted path, which --simulate would check."
     elif not rows["rides"]["verdict"]:
         yield "These are the simulation's figures, since this market has no path."
-    elif apart := [
-        DAY[metric].name for metric, row in rows.items() if row["by_runs"] and _moves(row)
-    ]:
-        yield f"For {', '.join(apart)}, these are the simulation's figures: the path disagrees."
+    elif rows["rides"]["by_runs"]:
+        yield "These are the simulation's figures, since the path disagrees."
     else:
         yield "These are the path's figures, and the simulation does not contradict them."
     if unsure := [
-        name
-        for key, name in SPOKEN_OF.items()
-        if _moves(row := rows[key]) and row.get("low", 1) * row.get("high", 1) < 0
+        name for key, name in SPOKEN_OF.items() if _moves(row := rows[key]) and _in_noise(row)
     ]:
         yield f"The runs cannot tell the change in {' or '.join(unsure)} from none."
     fixed = not case.market.per_fleet("reservation_income").any()
@@ -125,6 +144,13 @@ def _trust(result: Comparison, case: ComparedCase, rows: dict[str, Row]) -> Iter
         hours = "If drivers' hours follow their pay" if fixed else "With fixed hours"
         yield f"{hours}, their income {_change(income, 's')}."
     yield from upsets or ["No other guess, halved or doubled, turns any of these around."]
+
+
+def _guess_in_words(case: ComparedCase, guess: str, factor: Any) -> str:
+    if guess != HOURS:
+        return f"{guess.removeprefix('fleets.')} {'halved' if factor < 1 else 'doubled'}"
+    enters = case.market.per_fleet("reservation_income").any()
+    return "fixed hours" if enters else "hours that follow pay"
 
 
 def _varied(result: Comparison, case: ComparedCase) -> pd.DataFrame:
@@ -142,16 +168,19 @@ def _upsets(result: Comparison, case: ComparedCase, rows: dict[str, Row]) -> Ite
             own["difference"] * row["difference"] < -SLIGHT * abs(row["base"] * row["difference"])
         ]
         if _moves(row) and len(turned):
-            guesses = map(guess_in_words, turned["guess"], turned["factor"])
+            guesses = map(partial(_guess_in_words, case), turned["guess"], turned["factor"])
             yield f"The change in {name} turns around with {', or '.join(guesses)}."
 
 
 def day_parts(result: Comparison, case: ComparedCase) -> Iterator[Part]:
     whole = {key: row for key, row in _whole(result, case).items() if row["base"] or row["changed"]}
+    yield from _policy(result, case)
     rows: list[list[str | Marked]] = []
     for key, row in whole.items():
         sides = (" " + number(row[side], DAY[key].scale) for side in ("base", "changed"))
-        year = "" if key in MEANS else _signed(row, "best", result.days_a_year)
+        year = (
+            "" if key in MEANS or row["by_runs"] else _signed(row, "difference", result.days_a_year)
+        )
         rows.append(
             [
                 DAY[key].label,
@@ -161,7 +190,17 @@ def day_parts(result: Comparison, case: ComparedCase) -> Iterator[Part]:
                 year,
             ]
         )
-    yield TextTable(["A day", "base", "case", " difference", "", "  in a year"], rows)
+    yield TextTable(
+        [
+            "A day" + " on the path" * bool(whole["rides"].get("verdict", True)),
+            "base",
+            "case",
+            " difference",
+            "",
+            "  in a year",
+        ],
+        rows,
+    )
     if result.settings:
         rows = []
         for key, row in whole.items():
@@ -172,10 +211,44 @@ def day_parts(result: Comparison, case: ComparedCase) -> Iterator[Part]:
             )
             rows.append([DAY[key].label, mean, share, f"{low} to{high}", verdict])
         yield TextTable(["Simulated", "difference", "", "95% interval", "      the path"], rows)
+    if whole["rides"]["by_runs"]:
+        sums = (key for key in whole if key not in MEANS)
+        year = [[DAY[key].label, _signed(whole[key], "best", result.days_a_year)] for key in sums]
+        yield TextTable(["Simulated, in a year", "difference"], year)
     yield from _who_gains(result, case)
     yield from _hours_that_bite(result, case)
     if result.sensitivity is not None:
         yield _guesses(result, case)
+
+
+def _policy(result: Comparison, case: ComparedCase) -> Iterator[str]:
+    """What the case changes, since its name may not say."""
+    before, after = (
+        dict(_flat(each.market.scenario.model_dump(exclude_none=True))) for each in (result, case)
+    )
+    keys = [
+        key
+        for key in before | after
+        if before.get(key) != after.get(key) and key not in ("name", "guessed", "demand.pivot")
+    ]
+    for charge in case.market.scenario.pickup_charges or [] if "pickup_charges" in keys else []:
+        yield (
+            f"For each pickup in {listed(charge.zones or ['any zone'], 30)}, the customer pays "
+            f"{money(charge.customer_pays)} and the driver gets {money(charge.driver_gets)}."
+        )
+    changes = [
+        f"{key} to {after[key]:g}" if type(after.get(key)) in (int, float) else key
+        for key in keys
+        if key != "pickup_charges" or key not in after
+    ]
+    yield from [f"The case changes {listed(changes, 12)}."] * bool(changes)
+
+
+def _flat(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        yield from (
+            _flat(value, f"{above}{key}.") if isinstance(value, dict) else [(above + key, value)]
+        )
 
 
 def _rounded(value: float) -> float:
@@ -203,7 +276,7 @@ def _who_gains(result: Comparison, case: ComparedCase) -> Iterator[Part]:
     for (_, name), own in groups.groupby(["kind", "name"], sort=False):
         cells = {row["metric"]: row for row in own.to_dict("records")}
         rides, wait = cells["rides"], cells["customer_wait_h"]
-        levels = (" " + number(rides["base"]), " " + number(wait["base"], 60))
+        levels = (" " + number(rides["level"]), " " + number(wait["level"], 60))
         others = (_signed(cells["abandoned"], "best"), _share(cells["revenue"]))
         rows.append(
             [str(name), levels[0], _share(rides), levels[1], _signed(wait, "best"), *others]
@@ -231,7 +304,7 @@ def _guesses(result: Comparison, case: ComparedCase) -> TextTable:
         if (found := cells(dict(zip(own["metric"], own["difference"], strict=True)))) != rows[0][
             1:
         ]:
-            rows.append([guess_in_words(str(guess), factor), *found])
+            rows.append([_guess_in_words(case, str(guess), factor), *found])
     return TextTable(["Guesses that move the path's answer", *SPOKEN_OF.values()], rows)
 
 

@@ -68,12 +68,6 @@ def guesses_to_vary(market: Market) -> list[str]:
     ]
 
 
-def guess_in_words(guess: str, factor: Any) -> str:
-    if guess == HOURS:
-        return "the other rule for drivers' hours"
-    return f"{guess.removeprefix('fleets.')} {'halved' if factor < 1 else 'doubled'}"
-
-
 def vary_guesses(base: Market, cases: list[Market], workers: Workers) -> pd.DataFrame:
     """A row for each case, guess, factor and metric. Where one fails, a row with the reason."""
     keys, is_day, records = guesses_to_vary(base), has_a_day([base, *cases]), base.scenario.records

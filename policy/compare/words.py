@@ -98,16 +98,19 @@ def writeup(result: Comparison) -> Writeup:
             parts.append(_table(groups, ["difference", "least", "most", "its sign"], _varied))
             parts += _failed_guesses(result.sensitivity, case)
     parts += [*result.warnings, *_method(result)]
-    more, parts = (parts, []) if len(days) == len(result.cases) else ([], parts)
-    for case in reversed(days):
-        parts[:0] = [Marked(f"Case: {case.name}", "heading"), *day_parts(result, case)]
-    if days:
-        parts += [
+    if only_days := len(days) == len(result.cases):  # One question has one answer.
+        parts = [
             f"{case.name}: {each}"
             for case in days
             for each in case.warnings
-            if more and not each.startswith("Only the")
+            if not each.startswith("Only the")
         ]
+        parts.append(
+            "differences.csv has the equilibrium of the mean hour, which is a poorer guide."
+        )
+    for case in reversed(days):
+        parts[:0] = [Marked(f"Case: {case.name}", "heading"), *day_parts(result, case)]
+    if days:
         parts.append(_day_method(result))
     answers = [(day_answer if case in days else _answer)(result, case) for case in result.cases]
     kind = (
@@ -119,18 +122,19 @@ def writeup(result: Comparison) -> Writeup:
         " ".join(answers),
         parts,
         leads=True,
-        more=more,
-        zones=partial(_longer_waits, result),
+        zones=list if only_days else partial(_longer_waits, result),
         about_market="This is the base, with which each case is compared.",
     )
 
 
 def _day_method(result: Comparison) -> str:
     said = f"A year is {result.days_a_year:g} such days. Takings include what charges give drivers."
+    if (records := result.market.scenario.records) and records.days not in (None, "all"):
+        said += f" The records are of {records.days} only, so give --days-a-year to match."
     if runs := result.settings:
         said += (
-            f" {runs.replications} pairs of {runs.hours:g} h with seed {runs.seed}. Where the path "
-            "disagrees, the year, the districts and the classes have the simulation's changes."
+            f" {runs.replications} pairs of {runs.hours:g} h with seed {runs.seed}. The year, the "
+            "districts and the classes come from the same model as the answer."
         )
     if any(case.market.per_fleet("reservation_income").any() for case in result.cases):
         said += " The path finds how many taxis work, and any runs are given those."

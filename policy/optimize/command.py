@@ -66,7 +66,11 @@ def optimize(
             f'objective: unknown objective "{objective}"; {suggest(objective, OBJECTIVES)}'
         )
     if objective == "service":
-        from flagfall.policy.optimize.service import Standard, bound_groups, fleet_for_service
+        from flagfall.policy.optimize.service import (
+            ServiceStandard,
+            bound_groups,
+            fleet_for_service,
+        )
         from flagfall.validation.replications.jobs import require_steady
 
         if flag_fall or fares or least_income is not None:
@@ -77,7 +81,9 @@ def optimize(
             raise InputError("wait-minutes: give the longest wait that is in time, from 0 to 120")
         if share is None or not 0 < share < 1:
             raise InputError("share: give the share that must be in time, such as 0.9 for 90%")
-        standard = Standard(wait_minutes, share, [in_] if isinstance(in_, str) else list(in_ or []))
+        standard = ServiceStandard(
+            wait_minutes, share, [in_] if isinstance(in_, str) else list(in_ or [])
+        )
         runs = Settings(24.0, 0.0, seed, replications)
         require_comparable(runs, defaults.TOLERANCE)
         bound_groups(market, standard.within)

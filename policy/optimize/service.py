@@ -32,7 +32,7 @@ MOST = 20.0  # Times the given fleet's busiest hour.
 STEADY_LEAD_IN = 6.0
 
 
-class Standard(NamedTuple):
+class ServiceStandard(NamedTuple):
     wait_minutes: float
     share: float
     within: list[str]  # Districts and classes in each of which it must hold too.
@@ -54,7 +54,7 @@ class ServiceFleet(Displayable):
     """
 
     market: Market
-    standard: Standard
+    standard: ServiceStandard
     settings: Settings
     fleets: pd.DataFrame
     taxis: pd.DataFrame
@@ -99,7 +99,7 @@ class _Search:
     """Counts are by [in time | all requests, hour, group], and taxis by [hour, fleet]."""
 
     def __init__(
-        self, market: Market, standard: Standard, settings: Settings, workers: Workers
+        self, market: Market, standard: ServiceStandard, settings: Settings, workers: Workers
     ) -> None:
         self.market, self._settings, self._workers = market, settings, workers
         self._limit, self._share = standard.wait_minutes / 60, standard.share
@@ -170,7 +170,7 @@ class _Search:
 
 
 def fleet_for_service(
-    given: Market, standard: Standard, settings: Settings, workers: Workers
+    given: Market, standard: ServiceStandard, settings: Settings, workers: Workers
 ) -> ServiceFleet:
     """From the path, corrected by runs that share their seeds, and then checked on others."""
     market = as_simulated(given)

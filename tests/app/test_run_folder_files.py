@@ -44,7 +44,7 @@ def test_a_job_carries_no_file_and_refuses_to_read_a_changed_one(market, tmp_pat
     cities.write(tmp_path / "in", demand_csv="o,d,trips\n7,8,1\n")
     assert changed(pickle.loads(sent), {"demand.scale": 2}).trips.rate.sum() == 1500
     with pytest.raises(flagfall.InputError, match="has changed since the market was loaded"):
-        changed(pickle.loads(sent), {"decimal": "comma"})
+        changed(pickle.loads(sent), {"decimal": "point"})
 
 
 def test_assign_keeps_the_files_that_it_assigned(tmp_path, monkeypatch):

@@ -49,6 +49,8 @@ def test_every_figure_draws_and_the_headlines_minutes_are_in_the_tables(command,
         keys |= part
     if command in ("validate", "compare"):  # They refuse events.
         keys.pop("events", None)
+    if command == "stability":  # And it refuses this.
+        keys.pop("drivers.patience", None)
     result = getattr(flagfall, command)(build(taxi_town(), keys), **COMMANDS[command])
     assert all(group.panels for group in figures_of(result))
     tables = [each.select_dtypes("number").to_dict("list") for each in result.tables().values()]

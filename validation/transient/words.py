@@ -109,7 +109,10 @@ def _where(result: Transient, zones: pd.DataFrame) -> list[str]:
         return []
     names, sign = zone_titles(result.market), np.sign(hours.sum())
     most = as_rows(zones.loc[(sign * hours[sign * hours > 0]).nlargest(WORST_ZONES).index])
-    listed = ", ".join(f"{names[row['zone']]} ({number(row['wait_h'], 60)} min)" for row in most)
+    listed = ", ".join(
+        f"{names[row['zone']]} ({60 * (row['wait_h'] - row['usual_wait_h']):+.1f} min)"
+        for row in most
+    )
     return [f"{'Most waiting is added' if sign > 0 else 'Most waiting is saved'} in {listed}."]
 
 
