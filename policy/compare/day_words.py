@@ -197,7 +197,7 @@ def day_parts(result: Comparison, case: ComparedCase) -> Iterator[Part]:
             "case",
             " difference",
             "",
-            "  in a year",
+            "  in a year" * (not whole["rides"]["by_runs"]),
         ],
         rows,
     )
@@ -213,8 +213,8 @@ def day_parts(result: Comparison, case: ComparedCase) -> Iterator[Part]:
         yield TextTable(["Simulated", "difference", "", "95% interval", "      the path"], rows)
     if whole["rides"]["by_runs"]:
         sums = (key for key in whole if key not in MEANS)
-        year = [[DAY[key].label, _signed(whole[key], "best", result.days_a_year)] for key in sums]
-        yield TextTable(["Simulated, in a year", "difference"], year)
+        yearly = [[DAY[key].label, _signed(whole[key], "best", result.days_a_year)] for key in sums]
+        yield TextTable(["Simulated, in a year", "difference"], yearly)
     yield from _who_gains(result, case)
     yield from _hours_that_bite(result, case)
     if result.sensitivity is not None:

@@ -15,7 +15,16 @@ MOST_LISTED = 6
 NO_INPUTS = ("format", "name", "guessed", "solver", "decimal", "records")  # Unless guessed.
 READING = ("columns", "node_columns", "crs", "shapes_id")  # A file's keys for how to read it.
 FILES = ("file", "coordinates", "shapes", "places", "hourly", "pivot")
-TABLES = ("friction_by_zone", "search_time_by_zone", "centres", "columns", "node_columns")
+TABLES = (
+    "fare_scale_by_zone",
+    "pull_by_zone",
+    "friction_profile_by_zone",
+    "friction_by_zone",
+    "search_time_by_zone",
+    "centres",
+    "columns",
+    "node_columns",
+)
 FITTED = ("wait_factor",)  # By `calibrate`.
 HEADINGS = {
     "market_size": "The whole market",
