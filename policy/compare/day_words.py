@@ -317,3 +317,17 @@ def _hours_that_bite(result: Comparison, case: ComparedCase) -> Iterator[str]:
             most = ranked.index[(ranked.cumsum() - ranked) < ranked.sum() / 2]
             when = spans(sorted(map(int, most)))
             yield f"Half of the change in {DAY[metric].name} falls in {when}."
+
+
+def day_method(result: Comparison) -> str:
+    said = f"A year is {result.days_a_year:g} such days. Takings include what charges give drivers."
+    if (records := result.market.scenario.records) and records.days not in (None, "all"):
+        said += f" The records are of {records.days} only, so give --days-a-year to match."
+    if runs := result.settings:
+        said += (
+            f" {runs.replications} pairs of {runs.hours:g} h with seed {runs.seed}. The year, the "
+            "districts and the classes come from the same model as the answer."
+        )
+    if any(case.market.per_fleet("reservation_income").any() for case in result.cases):
+        said += " The path finds how many taxis work, and any runs are given those."
+    return said

@@ -12,7 +12,7 @@ from flagfall.market.readers import from_the_solver, ignored_keys, read_only_by
 from flagfall.market.scenario.keys import ChargedArea
 from flagfall.market.support.notes import listed
 from flagfall.policy.compare.cases import options_differ, why_gains_mislead
-from flagfall.policy.compare.day_words import day_answer, day_parts
+from flagfall.policy.compare.day_words import day_answer, day_method, day_parts
 from flagfall.policy.compare.differences import SERVICE_GAIN
 from flagfall.policy.compare.paired import SHARE_OF_BASE, SHARE_OF_DIFFERENCE
 from flagfall.policy.compare.run import ComparedCase, Comparison
@@ -111,7 +111,7 @@ def writeup(result: Comparison) -> Writeup:
     for case in reversed(days):
         parts[:0] = [Marked(f"Case: {case.name}", "heading"), *day_parts(result, case)]
     if days:
-        parts.append(_day_method(result))
+        parts.append(day_method(result))
     answers = [(day_answer if case in days else _answer)(result, case) for case in result.cases]
     kind = (
         "a case beside the base" if len(answers) == 1 else f"{len(answers)} cases beside the base"
@@ -125,20 +125,6 @@ def writeup(result: Comparison) -> Writeup:
         zones=list if only_days else partial(_longer_waits, result),
         about_market="This is the base, with which each case is compared.",
     )
-
-
-def _day_method(result: Comparison) -> str:
-    said = f"A year is {result.days_a_year:g} such days. Takings include what charges give drivers."
-    if (records := result.market.scenario.records) and records.days not in (None, "all"):
-        said += f" The records are of {records.days} only, so give --days-a-year to match."
-    if runs := result.settings:
-        said += (
-            f" {runs.replications} pairs of {runs.hours:g} h with seed {runs.seed}. The year, the "
-            "districts and the classes come from the same model as the answer."
-        )
-    if any(case.market.per_fleet("reservation_income").any() for case in result.cases):
-        said += " The path finds how many taxis work, and any runs are given those."
-    return said
 
 
 def _by_group(result: Comparison, case: ComparedCase) -> list[Part]:
