@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -59,7 +59,8 @@ def _stamp_cache(compiled: Any) -> None:
 
 @cache
 def _kernels_hash() -> str:
-    folders = [Path(import_module(f"flagfall.{name}").__path__[0]) for name in KERNEL_PACKAGES]
+    specs = (find_spec(f"flagfall.{name}") for name in KERNEL_PACKAGES)  # Found, and not loaded.
+    folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
     sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
     kernels = (text for text in sources if b"kernel" in text)
     return hashlib.sha256(b"".join(kernels)).hexdigest()[:12]

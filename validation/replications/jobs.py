@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flagfall.equilibrium.givens import as_simulated, steady_state_for
 from flagfall.loading.changes import event_markets
 from flagfall.market.errors import InputError
 from flagfall.market.model import Market
+from flagfall.market.readers import from_the_solver
 from flagfall.market.support.arrays import totals
 from flagfall.market.support.limits import (
     MOST_TAXIS,
@@ -64,14 +64,18 @@ def replications_of(
     market: Market, settings: Settings, extras: Extras = NO_EXTRAS
 ) -> list[Replication]:
     require_simulable(market, settings.hours, settings.replications)
-    market = as_simulated(market)
+    given = None
+    if from_the_solver(market):  # Any other simulation runs without the analytic side loaded.
+        from flagfall.equilibrium.givens import as_simulated, steady_state_for
+
+        given = steady_state_for(market := as_simulated(market))
     first = Replication(
         market,
         settings.hours,
         settings.seed,
         0,
         extras.rules,
-        steady_state_for(market),
+        given,
         trips=extras.trips,
     )
     jobs = [replace(first, number=number) for number in range(settings.replications)]
